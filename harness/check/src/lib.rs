@@ -1,0 +1,1 @@
+//! Judges transactional histories against abstract data types.

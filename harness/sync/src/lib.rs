@@ -1,0 +1,1 @@
+//! Atomics, locks and epochs that txfuzz can simulate.

@@ -1,0 +1,1 @@
+//! Transactional lists, skiplists, queues and memories.
