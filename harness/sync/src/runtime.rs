@@ -1,0 +1,166 @@
+//! The seam between the primitives and `txfuzz-explore`. Nothing here is public API.
+
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::panic::Location;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::Flaw;
+
+/// The line of the structure that made a call.
+pub type Site = &'static Location<'static>;
+
+/// What every atomic is made of.
+#[derive(Debug, Default)]
+pub struct Word {
+    /// The newest value.
+    pub bits: AtomicU64,
+    /// The runtime's handle on this word, which saves it a look-up by address. Zero until then.
+    pub label: AtomicU64,
+}
+
+/// How a lock is held. Its [`Word`] counts the readers, or is [`Hold::WRITER`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hold {
+    /// By one thread alone.
+    Exclusive,
+    /// Together with other readers.
+    Shared,
+}
+
+impl Hold {
+    /// The word of a lock that is held exclusively.
+    pub const WRITER: u64 = u32::MAX as u64;
+
+    /// The lock's word after taking it, if it can be taken.
+    pub fn acquired(self, word: u64) -> Option<u64> {
+        match self {
+            Self::Exclusive => (word == 0).then_some(Self::WRITER),
+            Self::Shared => (word != Self::WRITER).then(|| word + 1),
+        }
+    }
+
+    /// The lock's word after releasing it.
+    pub fn released(self, word: u64) -> u64 {
+        match self {
+            Self::Exclusive => 0,
+            Self::Shared => word - 1,
+        }
+    }
+}
+
+/// A heap object under epoch reclamation.
+#[derive(Clone, Copy, Debug)]
+pub struct Allocation {
+    /// Where it starts. The global allocator made it.
+    pub start: *mut u8,
+    /// Its layout, which is never of size zero.
+    pub layout: Layout,
+    /// Drops the object in place.
+    pub destructor: unsafe fn(*mut u8),
+    /// The name of its type.
+    pub type_name: &'static str,
+}
+
+/// A simulator. The calls that take a [`Word`], `fence` and `yield_now` are scheduling points.
+/// Any call that takes a [`Site`] may unwind to end a failed execution.
+pub trait Runtime {
+    /// Reads `word`.
+    fn load(&self, word: &Word, order: Ordering, site: Site) -> u64;
+    /// Writes `word`.
+    fn store(&self, word: &Word, value: u64, order: Ordering, site: Site);
+    /// Applies `change` to `word` in one step, and returns the value before.
+    fn update(
+        &self,
+        word: &Word,
+        success: Ordering,
+        failure: Ordering,
+        change: &dyn Fn(u64) -> Option<u64>,
+        site: Site,
+    ) -> Result<u64, u64>;
+    /// A memory fence.
+    fn fence(&self, order: Ordering, site: Site);
+    /// The thread waits for another.
+    fn yield_now(&self, site: Site);
+    /// Blocks until the thread holds the lock.
+    fn lock(&self, word: &Word, hold: Hold, site: Site);
+    /// Releases a lock. Never unwinds.
+    fn unlock(&self, word: &Word, hold: Hold, site: Site);
+    /// Bits from the input.
+    fn random(&self) -> u64;
+
+    /// The thread made a guard.
+    fn pin(&self);
+    /// The thread dropped a guard.
+    fn unpin(&self);
+    /// Hands the memory of a new object to the runtime, which keeps it until the execution ends.
+    fn allocate(&self, allocation: Allocation, site: Site);
+    /// The object at `address` is about to be used.
+    fn dereference(&self, address: usize, site: Site);
+    /// The object at `address` is to be dropped once the epoch rules allow. Returns whether the
+    /// runtime knows the object and so takes that on.
+    fn retire(&self, address: usize, site: Site) -> bool;
+    /// The object at `address` is freed now.
+    fn free(&self, address: usize, site: Site) -> Disposal;
+    /// Runs `work` once the epoch rules allow.
+    fn defer(&self, work: Box<dyn FnOnce()>);
+}
+
+/// What is left to do for an object that was reported as freed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Disposal {
+    /// The runtime does not know it: drop it and release its memory.
+    Untracked,
+    /// Drop it in place. Its memory stays in quarantine.
+    DropInPlace,
+    /// It was freed before: leave it alone.
+    Nothing,
+}
+
+thread_local! {
+    static RUNTIME: Cell<Option<&'static dyn Runtime>> = const { Cell::new(None) };
+    static FLAW: Cell<Option<&'static Flaw>> = const { Cell::new(None) };
+    static DELAY: Cell<Option<fn()>> = const { Cell::new(None) };
+}
+
+/// Runs `body` with the primitives of this thread routed to `runtime`.
+pub fn simulate<R>(runtime: &(dyn Runtime + 'static), body: impl FnOnce() -> R) -> R {
+    struct Restore(Option<&'static dyn Runtime>);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            RUNTIME.set(self.0);
+        }
+    }
+    // SAFETY: `Restore` takes the reference back before this function ends, and only this crate
+    // can get at it meanwhile, which keeps it no longer than one operation.
+    let runtime = unsafe { &*std::ptr::from_ref(runtime) };
+    let _restore = Restore(RUNTIME.replace(Some(runtime)));
+    body()
+}
+
+/// Switches a flaw on for this thread, and returns the one that was on.
+pub fn inject_flaw(flaw: Option<&'static Flaw>) -> Option<&'static Flaw> {
+    FLAW.replace(flaw)
+}
+
+/// Has this thread call `delay` before each real operation, to shake up real threads.
+pub fn inject_delay(delay: Option<fn()>) {
+    DELAY.set(delay);
+}
+
+#[inline]
+pub(crate) fn current() -> Option<&'static dyn Runtime> {
+    RUNTIME.get()
+}
+
+#[inline]
+pub(crate) fn injected_flaw() -> Option<&'static Flaw> {
+    FLAW.get()
+}
+
+#[inline]
+pub(crate) fn delay() {
+    if let Some(delay) = DELAY.get() {
+        delay();
+    }
+}

@@ -1,0 +1,112 @@
+//! Pinning, and what a pinned thread may put off.
+
+use std::panic::Location;
+
+use super::Shared;
+use crate::runtime;
+
+/// Keeps the thread pinned, like `crossbeam_epoch::Guard`.
+#[derive(Debug)]
+pub struct Guard(Protection);
+
+#[derive(Debug)]
+enum Protection {
+    Real(crossbeam_epoch::Guard),
+    Simulated,
+    None,
+}
+
+/// Pins the thread.
+#[inline]
+pub fn pin() -> Guard {
+    Guard(match runtime::current() {
+        Some(runtime) => {
+            runtime.pin();
+            Protection::Simulated
+        }
+        None => Protection::Real(crossbeam_epoch::pin()),
+    })
+}
+
+/// A guard that protects nothing, and does deferred work at once.
+///
+/// # Safety
+/// No other thread may free what is loaded with it, or use what is retired with it.
+pub unsafe fn unprotected() -> &'static Guard {
+    struct Inert(Guard);
+    // SAFETY: `Protection::None` has no state.
+    unsafe impl Sync for Inert {}
+    static UNPROTECTED: Inert = Inert(Guard(Protection::None));
+    &UNPROTECTED.0
+}
+
+impl Guard {
+    /// Runs `work` once every thread that is pinned now has unpinned.
+    pub fn defer<R>(&self, work: impl FnOnce() -> R + Send + 'static) {
+        // SAFETY: the bounds let `work` run at any time on any thread.
+        unsafe { self.defer_unchecked(work) }
+    }
+
+    /// [`defer`](Self::defer) without its bounds.
+    ///
+    /// # Safety
+    /// `work` must be fit to run at any later time, on any thread.
+    pub unsafe fn defer_unchecked<R>(&self, work: impl FnOnce() -> R) {
+        match (&self.0, runtime::current()) {
+            // SAFETY: the caller's promise is the one that crossbeam asks for.
+            (Protection::Real(guard), _) => unsafe { guard.defer_unchecked(work) },
+            (Protection::Simulated, Some(runtime)) => {
+                let work: Box<dyn FnOnce() + '_> = Box::new(move || drop(work()));
+                // SAFETY: only the lifetime changes, which the caller vouches for.
+                runtime.defer(unsafe {
+                    std::mem::transmute::<Box<dyn FnOnce() + '_>, Box<dyn FnOnce()>>(work)
+                });
+            }
+            _ => drop(work()),
+        }
+    }
+
+    /// Retires an object: it is freed once every thread that is pinned now has unpinned.
+    ///
+    /// # Safety
+    /// A thread that pins later must be unable to reach the object, and nobody else may free it.
+    #[track_caller]
+    pub unsafe fn defer_destroy<T>(&self, object: Shared<'_, T>) {
+        match (&self.0, runtime::current()) {
+            // SAFETY: the caller is the object's last user.
+            (Protection::None, _) => drop(unsafe { object.into_owned() }),
+            (Protection::Simulated, Some(runtime))
+                if runtime.retire(object.as_raw().addr(), Location::caller()) => {}
+            // SAFETY: by the time this runs, the object's last user has unpinned.
+            _ => unsafe { self.defer_unchecked(move || object.into_owned()) },
+        }
+    }
+
+    /// Hands this thread's garbage to the collector. A simulation collects at once anyway.
+    pub fn flush(&self) {
+        if let Protection::Real(guard) = &self.0 {
+            guard.flush();
+        }
+    }
+
+    /// Unpins the thread and pins it again.
+    pub fn repin(&mut self) {
+        match (&mut self.0, runtime::current()) {
+            (Protection::Real(guard), _) => guard.repin(),
+            (Protection::Simulated, Some(runtime)) => {
+                runtime.unpin();
+                runtime.pin();
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Drop for Guard {
+    #[inline]
+    fn drop(&mut self) {
+        if let (Protection::Simulated, Some(runtime)) = (&self.0, runtime::current()) {
+            runtime.unpin();
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The pointer that a pinned thread reads through.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::panic::Location;
+
+use super::{Owned, Pointer, tag_mask, tagged, untagged};
+use crate::runtime;
+
+/// A tagged pointer that is valid while a guard lives, like `crossbeam_epoch::Shared`.
+pub struct Shared<'g, T: 'g> {
+    data: usize,
+    object: PhantomData<(&'g (), *const T)>,
+}
+
+impl<'g, T> Shared<'g, T> {
+    const fn new(data: usize) -> Self {
+        Self {
+            data,
+            object: PhantomData,
+        }
+    }
+
+    /// The null pointer.
+    pub fn null() -> Self {
+        Self::new(0)
+    }
+
+    /// Whether this is null, whatever its tag.
+    pub fn is_null(&self) -> bool {
+        self.as_raw().is_null()
+    }
+
+    /// The pointer without its tag.
+    pub fn as_raw(&self) -> *const T {
+        untagged(self.data)
+    }
+
+    /// The tag.
+    pub fn tag(&self) -> usize {
+        self.data & tag_mask::<T>()
+    }
+
+    /// The same pointer with another tag, cut to the bits that the alignment leaves free.
+    pub fn with_tag(&self, tag: usize) -> Self {
+        Self::new(tagged::<T>(self.data, tag))
+    }
+
+    /// The object.
+    ///
+    /// # Safety
+    /// It must exist, and its initialisation must happen before this call.
+    #[inline]
+    #[track_caller]
+    #[allow(clippy::should_implement_trait, reason = "crossbeam's name")]
+    pub unsafe fn deref(&self) -> &'g T {
+        // SAFETY: the caller's promise.
+        unsafe { &*self.checked() }
+    }
+
+    /// The object, to be changed.
+    ///
+    /// # Safety
+    /// As for [`deref`](Self::deref), and nobody else may use the object meanwhile.
+    #[track_caller]
+    #[allow(clippy::should_implement_trait, reason = "crossbeam's name")]
+    pub unsafe fn deref_mut(&mut self) -> &'g mut T {
+        // SAFETY: the caller's promise.
+        unsafe { &mut *self.checked() }
+    }
+
+    /// The object, unless this is null.
+    ///
+    /// # Safety
+    /// As for [`deref`](Self::deref).
+    #[inline]
+    #[track_caller]
+    pub unsafe fn as_ref(&self) -> Option<&'g T> {
+        if self.is_null() {
+            return None;
+        }
+        // SAFETY: the caller's promise.
+        Some(unsafe { self.deref() })
+    }
+
+    /// Takes ownership.
+    ///
+    /// # Safety
+    /// The object must exist, and nobody else may use it from now on.
+    #[track_caller]
+    pub unsafe fn into_owned(self) -> Owned<T> {
+        self.checked();
+        // SAFETY: the caller's promise.
+        unsafe { Owned::from_usize(self.data) }
+    }
+
+    /// Takes ownership, unless this is null.
+    ///
+    /// # Safety
+    /// As for [`into_owned`](Self::into_owned).
+    #[track_caller]
+    pub unsafe fn try_into_owned(self) -> Option<Owned<T>> {
+        if self.is_null() {
+            return None;
+        }
+        // SAFETY: the caller's promise.
+        Some(unsafe { self.into_owned() })
+    }
+
+    /// The raw pointer, once the simulation has seen that it is fit for use.
+    #[inline]
+    #[track_caller]
+    fn checked(&self) -> *mut T {
+        assert!(!self.is_null(), "use of a null pointer");
+        if let Some(runtime) = runtime::current() {
+            runtime.dereference(self.as_raw().addr(), Location::caller());
+        }
+        untagged(self.data)
+    }
+}
+
+impl<T> Pointer<T> for Shared<'_, T> {
+    fn into_usize(self) -> usize {
+        self.data
+    }
+
+    unsafe fn from_usize(data: usize) -> Self {
+        Self::new(data)
+    }
+}
+
+impl<T> From<*const T> for Shared<'_, T> {
+    fn from(pointer: *const T) -> Self {
+        assert!(pointer.is_aligned(), "unaligned pointer");
+        Self::new(pointer.expose_provenance())
+    }
+}
+
+impl<T> Clone for Shared<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Shared<'_, T> {}
+
+impl<T> PartialEq for Shared<'_, T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.data == other.data
+    }
+}
+
+impl<T> Eq for Shared<'_, T> {}
+
+impl<T> Default for Shared<'_, T> {
+    fn default() -> Self {
+        Self::null()
+    }
+}
+
+impl<T> fmt::Debug for Shared<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Shared({:#x})", self.data)
+    }
+}
