@@ -1,0 +1,3 @@
+//! History files.
+
+mod write;

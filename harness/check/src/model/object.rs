@@ -1,0 +1,119 @@
+//! A named instance of a model.
+
+use super::custom::Custom;
+use super::operation::kebab_case;
+use super::state::Contents;
+use crate::{Model, ModelKind, Op, Operation, Signature, State};
+
+/// One shared object of a history: its name, its model and its initial state.
+#[derive(Clone, Debug)]
+pub struct Object {
+    name: String,
+    model_name: &'static str,
+    signatures: Vec<Signature>,
+    pub(crate) initial: State,
+}
+
+impl Object {
+    pub(crate) fn built_in(name: &str, kind: ModelKind) -> Self {
+        let contents = match kind {
+            ModelKind::Queue => Contents::Queue(Default::default()),
+            _ => Contents::Cells(Default::default()),
+        };
+        Self {
+            name: name.to_owned(),
+            model_name: kind.name(),
+            signatures: kind.signatures(),
+            initial: State { kind, contents },
+        }
+    }
+
+    pub(super) fn custom<M: Model>() -> Self {
+        let path = std::any::type_name::<M>();
+        let path = path.split_once('<').map_or(path, |(path, _)| path);
+        let model_name = path.rsplit_once("::").map_or(path, |(_, name)| name);
+        let contents = Contents::Custom(Custom(Box::new(M::default())));
+        Self {
+            name: kebab_case(model_name),
+            model_name,
+            signatures: M::Op::signatures(),
+            initial: State {
+                kind: ModelKind::Custom,
+                contents,
+            },
+        }
+    }
+
+    /// The same object under another name.
+    pub fn named(self, name: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            ..self
+        }
+    }
+
+    /// The name by which operations refer to it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Which model it follows.
+    #[inline]
+    pub fn kind(&self) -> ModelKind {
+        self.initial.kind
+    }
+
+    /// The name of its model; for a user's [`Model`], the name of the type.
+    pub fn model_name(&self) -> &str {
+        self.model_name
+    }
+
+    /// Its operations.
+    #[inline]
+    pub fn signatures(&self) -> &[Signature] {
+        &self.signatures
+    }
+
+    /// Its state before the first transaction.
+    pub fn initial_state(&self) -> State {
+        self.initial.clone()
+    }
+
+    #[inline]
+    pub(crate) fn accepts(&self, op: &Op) -> bool {
+        let signature = self.signatures.get(op.operation());
+        signature.is_some_and(|signature| signature.params.len() == op.arity())
+            && self.misfit(op).is_none()
+    }
+
+    #[inline]
+    fn misfit(&self, op: &Op) -> Option<(usize, &'static str)> {
+        let mut args = op.args().iter().enumerate();
+        args.find_map(|(index, arg)| Some((index, self.kind().demands(index, arg)?)))
+    }
+
+    /// Why [`Self::accepts`] refused `op`.
+    #[cold]
+    pub(crate) fn objection(&self, op: &Op) -> String {
+        let Some(Signature { name, params }) = self.signatures.get(op.operation()) else {
+            return format!(
+                "a {} has no operation with index {}",
+                self.model_name,
+                op.operation()
+            );
+        };
+        match self.misfit(op) {
+            Some((index, demand)) if params.len() == op.arity() => {
+                format!("argument {} of `{name}` must be {demand}", index + 1)
+            }
+            _ => {
+                let plural = if params.len() == 1 { "" } else { "s" };
+                format!(
+                    "`{name}` takes {} argument{plural}, not {}",
+                    params.len(),
+                    op.arity()
+                )
+            }
+        }
+    }
+}
