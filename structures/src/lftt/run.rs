@@ -1,0 +1,206 @@
+//! Running a transaction. Its owner and any number of helpers do the same, all at once.
+
+use smallvec::SmallVec;
+use txfuzz_sync::epoch::Guard;
+
+use super::descriptor::{Step, Transaction};
+use super::flaws::{
+    CONTAINS_LEAVES_NO_STAMP, HELPER_REDOES_OP, LOCAL_VERDICT, OWN_STAMP_MISREAD, PRESTAMPED_LINK,
+    STALE_STAMP_FAILURE,
+};
+use super::stamp::{Stamp, StampWord, State};
+use super::{Operation, Outcome};
+use crate::Key;
+use crate::towers::{self, Position, Towers};
+
+pub(super) type Node<K, const LEVELS: usize> = towers::Node<K, StampWord<K>, LEVELS>;
+
+/// One thread's work on one transaction.
+pub(super) struct Run<'r, 'g, K, const LEVELS: usize> {
+    pub(super) towers: &'g Towers<K, StampWord<K>, LEVELS>,
+    pub(super) guard: &'g Guard,
+    pub(super) transaction: Transaction<'g, K>,
+    /// The run that this one helps along. The chain of them is the thread's help stack.
+    pub(super) outer: Option<&'r Run<'r, 'g, K, LEVELS>>,
+    /// The nodes that this run linked or stamped.
+    pub(super) touched: SmallVec<[&'g Node<K, LEVELS>; 4]>,
+}
+
+/// How an operation ended for one thread. Only the status says how it ended for the transaction.
+#[derive(Clone, Copy, PartialEq)]
+enum Progress {
+    Done,
+    Refused,
+    TooLate,
+}
+
+/// What the state of a node means for one step.
+enum Meaning {
+    Key {
+        is_present: bool,
+    },
+    AlreadyDone,
+    Dead,
+    /// It was undecided. Its transaction has been helped, and the word must be read again.
+    Outdated,
+}
+
+impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
+    /// Runs a transaction that nobody else knows yet.
+    pub(super) fn as_owner(
+        towers: &'g Towers<K, StampWord<K>, LEVELS>,
+        transaction: Transaction<'g, K>,
+        guard: &'g Guard,
+    ) -> Outcome {
+        let run = Run {
+            towers,
+            guard,
+            transaction,
+            outer: None,
+            touched: SmallVec::new(),
+        };
+        run.finish_from(0)
+    }
+
+    /// Performs the steps from `first` on, and ends the transaction unless somebody else has.
+    pub(super) fn finish_from(mut self, first: usize) -> Outcome {
+        let descriptor = self.transaction.descriptor();
+        let mut verdict = descriptor.goal;
+        for step in &descriptor.steps[first..] {
+            if step.index > first && descriptor.outcome().is_some() {
+                break;
+            }
+            verdict = match self.perform(step) {
+                Progress::Done => continue,
+                Progress::Refused => Outcome::Refused(step.index),
+                Progress::TooLate if LOCAL_VERDICT.is_on() => Outcome::CycleAbort,
+                Progress::TooLate => break,
+            };
+            break;
+        }
+        // After the end, any verdict only loses this exchange.
+        let outcome = descriptor.finish(verdict);
+        self.sweep(outcome);
+        if LOCAL_VERDICT.is_on() {
+            return verdict;
+        }
+        outcome
+    }
+
+    fn perform(&mut self, step: &'g Step<K>) -> Progress {
+        let key = step.operation.key();
+        // Only the progress of another thread leads to a retry, so there is nothing to wait for.
+        loop {
+            let position = self.towers.search(key, self.guard);
+            let node = match position.node_for(key) {
+                Some(node) => node,
+                None if step.operation.needs_key() => return Progress::Refused,
+                None if self.transaction.outcome().is_some() => return Progress::TooLate,
+                None => match self.link(step, position) {
+                    Some(_) if PRESTAMPED_LINK.is_on() => return Progress::Done,
+                    Some(node) => node,
+                    None => continue,
+                },
+            };
+            match self.stamp(step, node) {
+                Some(progress) => return progress,
+                None => self.towers.bury(node, self.guard),
+            }
+        }
+    }
+
+    /// Links a node for the key. It is vacant: a gap can come back, so a slow helper may win this
+    /// exchange long after the transaction has ended.
+    fn link(
+        &mut self,
+        step: &'g Step<K>,
+        position: Position<'g, K, StampWord<K>, LEVELS>,
+    ) -> Option<&'g Node<K, LEVELS>> {
+        let before = false;
+        let state = match PRESTAMPED_LINK.is_on() {
+            true => State::Stamped(Stamp { step, before }),
+            false => State::Vacant,
+        };
+        state.try_share().then_some(())?;
+        let node = Node::new(step.operation.key().clone(), StampWord::new(state));
+        let linked = self.towers.insert(node, position, self.guard);
+        match linked {
+            Some(node) => self.touched.push(node),
+            // SAFETY: the node is gone without having been shared.
+            None => unsafe { state.release(self.guard) },
+        }
+        linked
+    }
+
+    /// Applies `step` to `node`. `None` if the node is dead.
+    fn stamp(&mut self, step: &'g Step<K>, node: &'g Node<K, LEVELS>) -> Option<Progress> {
+        let word = &node.payload;
+        loop {
+            let state = word.load(self.guard);
+            let is_present = match self.interpret(state, step) {
+                Meaning::Key { is_present } => is_present,
+                Meaning::AlreadyDone => return Some(Progress::Done),
+                Meaning::Dead => return None,
+                Meaning::Outdated => continue,
+            };
+            if is_present != step.operation.needs_key() {
+                // The stamp may be one that its transaction replaced before it ended.
+                if STALE_STAMP_FAILURE.is_on() || word.load(self.guard) == state {
+                    return Some(Progress::Refused);
+                }
+                continue;
+            }
+            if CONTAINS_LEAVES_NO_STAMP.is_on() && matches!(step.operation, Operation::Contains(_))
+            {
+                return Some(Progress::Done);
+            }
+            // After the load, so that a successful exchange proves that the step was still to do.
+            if self.transaction.outcome().is_some() {
+                return Some(Progress::TooLate);
+            }
+            let before = match state {
+                State::Stamped(own) if own.transaction() == self.transaction => own.before,
+                _ => is_present,
+            };
+            if word.replace(state, State::Stamped(Stamp { step, before }), self.guard) {
+                if !self
+                    .touched
+                    .last()
+                    .is_some_and(|&last| std::ptr::eq(last, node))
+                {
+                    self.touched.push(node);
+                }
+                return Some(Progress::Done);
+            }
+        }
+    }
+
+    fn interpret(&self, state: State<'g, K>, step: &Step<K>) -> Meaning {
+        let stamp = match state {
+            State::Vacant => return Meaning::Key { is_present: false },
+            State::Dead => return Meaning::Dead,
+            State::Stamped(stamp) => stamp,
+        };
+        if stamp.transaction() == self.transaction {
+            return Self::interpret_own(stamp.step, step);
+        }
+        match stamp.transaction().outcome().or_else(|| self.help(stamp)) {
+            Some(outcome) => Meaning::Key {
+                is_present: stamp.is_present_after(outcome),
+            },
+            None => Meaning::Outdated,
+        }
+    }
+
+    fn interpret_own(stamped: &Step<K>, step: &Step<K>) -> Meaning {
+        if stamped.index == step.index || (stamped.index > step.index && !HELPER_REDOES_OP.is_on())
+        {
+            return Meaning::AlreadyDone;
+        }
+        let is_present = match OWN_STAMP_MISREAD.is_on() {
+            true => stamped.operation.needs_key(),
+            false => stamped.operation.leaves_key(),
+        };
+        Meaning::Key { is_present }
+    }
+}

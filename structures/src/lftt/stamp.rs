@@ -1,0 +1,157 @@
+//! The word in each node that says whether its key is present.
+//!
+//! While a transaction is active, its stamp is replaced only by a later stamp of its own. A stamp is
+//! thus a lock, which others release by finishing its holder. A word never returns to an earlier
+//! value.
+//!
+//! Stamps, statuses and the bottom level are `SeqCst`. A refusal writes nothing, so with anything
+//! weaker two refused transactions could see two commits in opposite orders.
+
+use std::ptr;
+
+use txfuzz_sync::atomic::Ordering::{Relaxed, SeqCst};
+use txfuzz_sync::epoch::{Atomic, Guard, Shared};
+
+use super::Outcome;
+use super::descriptor::{Step, Transaction};
+use super::flaws::{ABORT_STATE_FROM_OP, NO_LOGICAL_STATUS};
+use crate::towers::Payload;
+
+/// The last operation on a key.
+pub(super) struct Stamp<'g, K> {
+    pub(super) step: &'g Step<K>,
+    /// Whether the key was present before the step's transaction first stamped it.
+    pub(super) before: bool,
+}
+
+impl<'g, K> Stamp<'g, K> {
+    pub(super) fn transaction(self) -> Transaction<'g, K> {
+        self.step.transaction()
+    }
+
+    /// Whether the key is present, now that the stamp's transaction has ended with `outcome`.
+    pub(super) fn is_present_after(self, outcome: Outcome) -> bool {
+        if outcome == Outcome::Committed || NO_LOGICAL_STATUS.is_on() {
+            self.step.operation.leaves_key()
+        } else if ABORT_STATE_FROM_OP.is_on() {
+            self.step.operation.needs_key()
+        } else {
+            self.before
+        }
+    }
+}
+
+/// What a [`StampWord`] holds.
+pub(super) enum State<'g, K> {
+    /// Linked but never stamped: the key is absent.
+    Vacant,
+    Stamped(Stamp<'g, K>),
+    /// For good: the node no longer speaks for its key.
+    Dead,
+}
+
+impl<'g, K> State<'g, K> {
+    fn pack(self) -> Shared<'g, Step<K>> {
+        match self {
+            Self::Vacant => Shared::null(),
+            Self::Dead => Shared::null().with_tag(1),
+            Self::Stamped(Stamp { step, before }) => {
+                Shared::from(ptr::from_ref(step)).with_tag(before.into())
+            }
+        }
+    }
+
+    /// # Safety
+    /// `bits` was in a word at some time during the pin that lasts for `'g`.
+    #[track_caller]
+    unsafe fn unpack(bits: Shared<'g, Step<K>>) -> Self {
+        // SAFETY: while it was in the word, the stamp held a share of its descriptor.
+        match (unsafe { bits.as_ref() }, bits.tag() == 1) {
+            (Some(step), before) => Self::Stamped(Stamp { step, before }),
+            (None, false) => Self::Vacant,
+            (None, true) => Self::Dead,
+        }
+    }
+
+    /// Takes the share that this state needs before it enters a word. False if it is too late.
+    #[track_caller]
+    pub(super) fn try_share(self) -> bool {
+        match self {
+            Self::Stamped(stamp) => stamp.transaction().try_share(),
+            Self::Vacant | Self::Dead => true,
+        }
+    }
+
+    /// # Safety
+    /// The caller holds this state's share, and the word that it was for does not hold the state.
+    #[track_caller]
+    pub(super) unsafe fn release(self, guard: &Guard) {
+        if let Self::Stamped(stamp) = self {
+            // SAFETY: the caller's promise.
+            unsafe { stamp.transaction().release(guard) };
+        }
+    }
+}
+
+/// An atomic [`State`], which holds a share of the descriptor that it points into.
+pub(super) struct StampWord<K>(Atomic<Step<K>>);
+
+impl<K> Payload for StampWord<K> {
+    const EXACT_LEVELS: usize = 1;
+}
+
+impl<K> StampWord<K> {
+    /// The caller has taken the share of `state`.
+    pub(super) fn new(state: State<'_, K>) -> Self {
+        Self(Atomic::from(state.pack()))
+    }
+
+    #[track_caller]
+    pub(super) fn load<'g>(&self, guard: &'g Guard) -> State<'g, K> {
+        // SAFETY: it was in the word just now.
+        unsafe { State::unpack(self.0.load(SeqCst, guard)) }
+    }
+
+    /// Replaces `old` by `new`. False if the word has changed, or `new` is of a retired descriptor.
+    #[track_caller]
+    pub(super) fn replace(&self, old: State<'_, K>, new: State<'_, K>, guard: &Guard) -> bool {
+        if !new.try_share() {
+            return false;
+        }
+        // Relaxed on failure: the value is not used.
+        let exchange = (self.0).compare_exchange(old.pack(), new.pack(), SeqCst, Relaxed, guard);
+        let left_out = if exchange.is_ok() { old } else { new };
+        // SAFETY: this thread took `old` out of the word, or never put `new` in.
+        unsafe { left_out.release(guard) };
+        exchange.is_ok()
+    }
+
+    /// Makes the word dead, whatever it holds.
+    #[track_caller]
+    pub(super) fn clear(&self, guard: &Guard) {
+        // SAFETY: it was in the word just now, and this thread took it out.
+        unsafe { State::unpack(self.0.swap(State::Dead.pack(), SeqCst, guard)).release(guard) };
+    }
+}
+
+impl<K> Clone for Stamp<'_, K> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K> Copy for Stamp<'_, K> {}
+
+impl<K> Clone for State<'_, K> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K> Copy for State<'_, K> {}
+
+impl<K> PartialEq for State<'_, K> {
+    fn eq(&self, other: &Self) -> bool {
+        self.pack() == other.pack()
+    }
+}
