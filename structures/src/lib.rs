@@ -2,14 +2,20 @@
 //!
 //! - [`lftt`]: lock-free sets whose transactions are handed over whole.
 //! - [`tdsl`]: maps and queues that meet in interactive transactions.
+//! - [`stm`]: the classic transactional memories.
 //!
 //! They are ordinary concurrent code, written against `txfuzz-sync`.
 
+mod control;
 pub mod lftt;
+pub mod stm;
 pub mod tdsl;
 mod towers;
 
 use std::fmt;
+
+use txfuzz_sync::Flaw;
+use txfuzz_sync::atomic::Ordering;
 
 /// What a structure can hold. Threads copy it while others look on, and whichever thread collects
 /// the garbage drops it, perhaps after the structure is gone.
@@ -33,3 +39,19 @@ impl fmt::Display for Conflict {
 }
 
 impl std::error::Error for Conflict {}
+
+/// Repeats `attempt` until it meets no conflict.
+fn retry<R>(mut attempt: impl FnMut() -> Result<R, Conflict>) -> R {
+    loop {
+        match attempt() {
+            Ok(result) => return result,
+            Err(Conflict) => txfuzz_sync::thread::yield_now(),
+        }
+    }
+}
+
+/// The ordering that an access needs, unless `flaw` has it make do with a weaker one.
+#[inline]
+fn unless(flaw: &'static Flaw, needed: Ordering, weaker: Ordering) -> Ordering {
+    if flaw.is_on() { weaker } else { needed }
+}

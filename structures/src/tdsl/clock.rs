@@ -5,11 +5,12 @@
 
 use txfuzz_sync::Arc;
 use txfuzz_sync::atomic::AtomicU64;
-use txfuzz_sync::atomic::Ordering::SeqCst;
+use txfuzz_sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::Transaction;
-use super::flaws::CLOCK_BUMP_BY_STORE;
-use crate::Conflict;
+use super::flaws::{CLOCK_BUMP_BY_STORE, SINGLETON_CLOCK_RELAXED};
+use crate::control::Word;
+use crate::{Conflict, unless};
 
 /// Orders the transactions of the maps and queues that were made with it. A clone is the same clock.
 #[derive(Clone, Debug, Default)]
@@ -31,13 +32,11 @@ impl Clock {
         &'a self,
         mut body: impl FnMut(&mut Transaction<'a>) -> Result<R, Conflict>,
     ) -> R {
-        loop {
+        crate::retry(|| {
             let mut tx = self.begin();
-            match body(&mut tx).and_then(|result| tx.commit().map(|()| result)) {
-                Ok(result) => return result,
-                Err(Conflict) => txfuzz_sync::thread::yield_now(),
-            }
-        }
+            let result = body(&mut tx)?;
+            tx.commit().map(|()| result)
+        })
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {
@@ -47,6 +46,15 @@ impl Clock {
     #[track_caller]
     pub(super) fn now(&self) -> u64 {
         self.0.load(SeqCst)
+    }
+
+    /// The word that a singleton leaves on what it changes. It must hold its locks.
+    #[track_caller]
+    pub(super) fn mark(&self) -> Word {
+        Word::by_singleton(
+            self.0
+                .load(unless(&SINGLETON_CLOCK_RELAXED, SeqCst, Relaxed)),
+        )
     }
 
     /// Advances the clock, and returns the new time.

@@ -54,11 +54,6 @@ pub(super) static SINGLETON_GET_IGNORES_LOCK: Flaw = Flaw::new(
 .breaks(Breaks::StrictSerializability)
 .origin(Origin::PublishedCode);
 
-pub(super) static VALIDATION_IGNORES_LOCKS: Flaw = Flaw::new(
-    "validation-ignores-locks",
-    "Validation passes a node that another commit has locked.",
-);
-
 pub(super) static VALIDATION_CLEARS_FLAG: Flaw = Flaw::new(
     "validation-clears-flag",
     "Validation clears the singleton flag of the node that it rejects.",
@@ -75,17 +70,6 @@ pub(super) static RETIRE_BEFORE_UNINDEX: Flaw = Flaw::new(
     "A node is retired on leaving the list, while the index still leads to it.",
 )
 .breaks(Breaks::MemorySafety);
-
-pub(super) static VALIDATION_SPLITS_WORD: Flaw = Flaw::new(
-    "validation-splits-word",
-    "Validation tests the version with one load and the lock with a later one.",
-);
-
-pub(super) static READ_SPLITS_WORD: Flaw = Flaw::new(
-    "read-splits-word",
-    "A read rechecks the version with one load and the lock with a later one.",
-)
-.breaks(Breaks::Opacity);
 
 pub(super) static CLOCK_BUMP_BY_STORE: Flaw = Flaw::new(
     "clock-bump-by-store",
@@ -114,3 +98,9 @@ pub(super) static QUEUE_SINGLETON_EARLY_CLOCK: Flaw = Flaw::new(
     "A singleton on the queue loads the clock before it waits for the lock.",
 )
 .breaks(Breaks::Opacity);
+
+pub(super) static SINGLETON_CLOCK_RELAXED: Flaw = Flaw::new(
+    "singleton-clock-relaxed",
+    "A singleton loads the clock Relaxed, and so can mark its nodes with a time that has passed.",
+)
+.needs_weak_memory();

@@ -23,7 +23,6 @@
 //! ```
 
 mod clock;
-mod control;
 mod flaws;
 mod map;
 mod queue;

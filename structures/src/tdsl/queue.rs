@@ -7,13 +7,13 @@ use std::{fmt, mem};
 use txfuzz_sync::epoch::Guard;
 use txfuzz_sync::{Mutex, MutexGuard};
 
-use super::control::{Control, Lock, Word};
 use super::flaws::{
     ABORT_KEEPS_QUEUE_LOCK, DEQUEUE_OVERRUN, QUEUE_ABORT_CLEARS_FLAG, QUEUE_NO_LOCK,
     QUEUE_SINGLETON_EARLY_CLOCK, QUEUE_TEST_BEFORE_LOCK,
 };
 use super::transaction::{Log, Snapshot};
 use super::{Clock, Transaction};
+use crate::control::{Control, Lock, Word};
 use crate::{Conflict, Item};
 
 /// A transactional first-in, first-out queue.
@@ -207,21 +207,15 @@ impl<T: Item> QueueSingleton<'_, T> {
 
     fn locked<R>(&self, work: impl FnOnce(&mut VecDeque<T>) -> R) -> R {
         let queue = self.0;
-        let early = (QUEUE_SINGLETON_EARLY_CLOCK.is_on()).then(|| queue.clock.now());
-        let lock = loop {
-            match Lock::try_take(&queue.control) {
-                Some(lock) => break lock,
-                None => txfuzz_sync::thread::yield_now(),
-            }
-        };
+        let early = (QUEUE_SINGLETON_EARLY_CLOCK.is_on()).then(|| queue.clock.mark());
+        let lock = crate::retry(|| Lock::try_take(&queue.control).ok_or(Conflict));
         let mut items = queue.items();
         let length = items.len();
         let result = work(&mut items);
         let has_changed = items.len() != length;
         drop(items);
         if has_changed {
-            let now = early.unwrap_or_else(|| queue.clock.now());
-            lock.release_as(Word::by_singleton(now));
+            lock.release_as(early.unwrap_or_else(|| queue.clock.mark()));
         }
         result
     }

@@ -6,8 +6,8 @@ use smallvec::SmallVec;
 use txfuzz_sync::epoch::{self, Guard};
 
 use super::Clock;
-use super::control::Word;
 use crate::Conflict;
+use crate::control::Word;
 
 /// An open transaction. Dropping it aborts it.
 ///

@@ -25,3 +25,10 @@ pub(crate) static TOWER_BUILT_DOWNWARD: Flaw = Flaw::new(
     "A builder links the highest level first, so searches step down to levels not yet linked.",
 )
 .breaks(Breaks::MemorySafety);
+
+pub(crate) static GAP_ACQUIRE_ONLY: Flaw = Flaw::new(
+    "gap-acquire-only",
+    "Searches load the bottom level with Acquire, so two can see two inserts in opposite orders.",
+)
+.breaks(Breaks::Opacity)
+.needs_weak_memory();

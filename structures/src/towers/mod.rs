@@ -10,7 +10,7 @@ mod node;
 use txfuzz_sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use txfuzz_sync::epoch::{self, Atomic, Guard, Shared};
 
-use flaws::RETIRE_LINKED_TOWER;
+use flaws::{GAP_ACQUIRE_ONLY, RETIRE_LINKED_TOWER};
 pub(crate) use node::Node;
 
 /// The tag of a pointer whose node is leaving.
@@ -140,7 +140,7 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
     /// level is a result, and all threads must agree on the order in which gaps were filled.
     fn at(level: usize, for_shortcut: Ordering) -> Ordering {
         if level < P::EXACT_LEVELS {
-            SeqCst
+            crate::unless(&GAP_ACQUIRE_ONLY, SeqCst, for_shortcut)
         } else {
             for_shortcut
         }

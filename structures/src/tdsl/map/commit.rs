@@ -4,8 +4,8 @@ use txfuzz_sync::atomic::Ordering::Release;
 use txfuzz_sync::epoch::Guard;
 
 use super::log::{MapLog, Write};
-use crate::tdsl::control::{Lock, Word};
-use crate::tdsl::flaws::{NEW_NODE_VERSION_ZERO, VALIDATION_CLEARS_FLAG, VALIDATION_IGNORES_LOCKS};
+use crate::control::{Lock, Word};
+use crate::tdsl::flaws::{NEW_NODE_VERSION_ZERO, VALIDATION_CLEARS_FLAG};
 use crate::tdsl::transaction::{Log, Snapshot};
 use crate::{Conflict, Item, Key};
 
@@ -25,11 +25,8 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> Log for MapLog<'a, K, V, LEVELS> 
             let lock = own.and_then(|write| write.lock.as_mut());
             let word = match &lock {
                 Some(lock) => lock.word,
-                None => control.load_to_validate(),
+                None => control.validate().ok_or(Conflict)?,
             };
-            if word.is_locked() && !VALIDATION_IGNORES_LOCKS.is_on() {
-                return Err(Conflict);
-            }
             let verdict = snapshot.test(word);
             if VALIDATION_CLEARS_FLAG.is_on() && verdict.is_err() {
                 match lock {

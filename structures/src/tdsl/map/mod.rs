@@ -9,10 +9,10 @@ use std::{fmt, mem};
 use txfuzz_sync::atomic::Ordering::{AcqRel, Relaxed};
 use txfuzz_sync::epoch::{self, Atomic, Guard, Owned, Shared};
 
-use super::control::{Control, Word};
 use super::flaws::RETIRE_BEFORE_UNINDEX;
 use super::transaction::Snapshot;
 use super::{Clock, Transaction};
+use crate::control::{Control, Word};
 use crate::towers::{self, Payload, Towers};
 use crate::{Conflict, Item, Key};
 use log::MapLog;

@@ -3,11 +3,11 @@
 //! A writer marks its nodes with the time that it loads while it holds their locks. No running
 //! transaction began later than that, so each of them fails the version test there.
 
-use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use txfuzz_sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
 use txfuzz_sync::epoch::{self, Guard};
 
 use super::{Cell, Link, Node, Put, SkipList};
-use crate::tdsl::control::{Lock, Word};
+use crate::control::{Lock, Word};
 use crate::tdsl::flaws::{
     REMOVE_CLOCK_BETWEEN_LOCKS, SINGLETON_EARLY_CLOCK, SINGLETON_GET_IGNORES_LOCK,
     SINGLETON_INSERT_UNMARKED, SINGLETON_KEEPS_OLD_MARK,
@@ -54,12 +54,7 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> MapSingleton<'a, K, V, LEVELS> {
         operation: impl Fn(Attempt<'_, K, V, LEVELS>) -> Result<R, Conflict>,
     ) -> R {
         let guard = &epoch::pin();
-        loop {
-            match Attempt::locate(self.0, key, guard).and_then(&operation) {
-                Ok(result) => return result,
-                Err(Conflict) => txfuzz_sync::thread::yield_now(),
-            }
-        }
+        crate::retry(|| operation(Attempt::locate(self.0, key, guard)?))
     }
 }
 
@@ -77,7 +72,7 @@ struct Attempt<'g, K: Key, V: Item, const LEVELS: usize> {
 #[track_caller]
 fn peek<K, V, R, const LEVELS: usize>(
     cell: &Cell<K, V, LEVELS>,
-    field: impl FnOnce() -> R,
+    field: impl FnOnce(Ordering) -> R,
 ) -> Result<R, Conflict> {
     match cell.control.read(field) {
         Some((word, field)) if !word.is_deleted() => Ok(field),
@@ -98,7 +93,7 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
         key: &K,
         guard: &'g Guard,
     ) -> Result<Self, Conflict> {
-        let next = |cell: &Cell<K, V, LEVELS>| peek(cell, || cell.next.load(Acquire, guard));
+        let next = |cell: &Cell<K, V, LEVELS>| peek(cell, |order| cell.next.load(order, guard));
         let mut bound = key;
         let (mut predecessor, mut successor) = loop {
             let hint = map.index.search(bound, guard).below;
@@ -123,9 +118,9 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
 
     fn value(&self) -> Result<Option<&'g V>, Conflict> {
         let Some(hit) = self.hit else { return Ok(None) };
-        let load = || hit.value.load(Acquire, self.guard);
+        let load = |order| hit.value.load(order, self.guard);
         let value = match SINGLETON_GET_IGNORES_LOCK.is_on() {
-            true => load(),
+            true => load(Acquire),
             false => peek(hit, load)?,
         };
         // SAFETY: a replaced value outlives this thread's pin.
@@ -197,6 +192,6 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
 
     #[track_caller]
     fn mark(&self) -> Word {
-        Word::by_singleton(self.map.clock.now())
+        self.map.clock.mark()
     }
 }

@@ -1,9 +1,15 @@
-//! The control word that guards a node or a queue: a version, a lock and two flags.
+//! The control word that guards a node, a queue or a cell: a version, a lock and TDSL's two flags.
+
+pub(crate) mod flaws;
 
 use txfuzz_sync::atomic::AtomicU64;
-use txfuzz_sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use txfuzz_sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 
-use super::flaws::{READ_SPLITS_WORD, VALIDATION_SPLITS_WORD};
+use crate::unless;
+use flaws::{
+    FIELD_LOAD_RELAXED, READ_SPLITS_WORD, UNLOCK_RELAXED, VALIDATION_ACQUIRE_ONLY,
+    VALIDATION_IGNORES_LOCKS, VALIDATION_SPLITS_WORD,
+};
 
 const LOCKED: u64 = 1;
 const DELETED: u64 = 2;
@@ -12,40 +18,40 @@ const VERSION_SHIFT: u32 = 3;
 
 /// One value of a [`Control`]. Judging all its parts from a single load is what makes it safe.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Word(u64);
+pub(crate) struct Word(u64);
 
 impl Word {
     /// What a transaction leaves on what it changed.
-    pub(super) fn committed(version: u64) -> Self {
+    pub(crate) fn committed(version: u64) -> Self {
         Self(version << VERSION_SHIFT)
     }
 
     /// What a singleton leaves. It does not advance the clock, so the flag stands for "and a half".
-    pub(super) fn by_singleton(now: u64) -> Self {
+    pub(crate) fn by_singleton(now: u64) -> Self {
         Self(now << VERSION_SHIFT | SINGLETON)
     }
 
-    pub(super) fn deleted_if(self, is_deleted: bool) -> Self {
+    pub(crate) fn deleted_if(self, is_deleted: bool) -> Self {
         Self(if is_deleted { self.0 | DELETED } else { self.0 })
     }
 
-    pub(super) fn without_singleton_flag(self) -> Self {
+    pub(crate) fn without_singleton_flag(self) -> Self {
         Self(self.0 & !SINGLETON)
     }
 
-    pub(super) fn version(self) -> u64 {
+    pub(crate) fn version(self) -> u64 {
         self.0 >> VERSION_SHIFT
     }
 
-    pub(super) fn is_locked(self) -> bool {
+    pub(crate) fn is_locked(self) -> bool {
         self.0 & LOCKED != 0
     }
 
-    pub(super) fn is_deleted(self) -> bool {
+    pub(crate) fn is_deleted(self) -> bool {
         self.0 & DELETED != 0
     }
 
-    pub(super) fn is_by_singleton(self) -> bool {
+    pub(crate) fn is_by_singleton(self) -> bool {
         self.0 & SINGLETON != 0
     }
 }
@@ -55,51 +61,56 @@ impl Word {
 /// Locking and looking are `SeqCst`: of two commits that each lock what the other has read, one must
 /// see the other's lock.
 #[derive(Debug, Default)]
-pub(super) struct Control(AtomicU64);
+pub(crate) struct Control(AtomicU64);
 
 impl Control {
-    pub(super) fn new(word: Word) -> Self {
+    pub(crate) fn new(word: Word) -> Self {
         Self(AtomicU64::new(word.0))
     }
 
     #[track_caller]
-    pub(super) fn load(&self) -> Word {
+    pub(crate) fn load(&self) -> Word {
         Word(self.0.load(SeqCst))
     }
 
-    /// The word, for a commit to validate.
+    /// The word, for a commit that has read what it guards. `None` if another commit has locked it.
     #[track_caller]
-    pub(super) fn load_to_validate(&self) -> Word {
-        if VALIDATION_SPLITS_WORD.is_on() {
-            return self.load_in_parts();
-        }
-        self.load()
+    pub(crate) fn validate(&self) -> Option<Word> {
+        let word = match VALIDATION_SPLITS_WORD.is_on() {
+            true => self.load_in_parts(),
+            false => Word(
+                self.0
+                    .load(unless(&VALIDATION_ACQUIRE_ONLY, SeqCst, Acquire)),
+            ),
+        };
+        (!word.is_locked() || VALIDATION_IGNORES_LOCKS.is_on()).then_some(word)
     }
 
     /// Tries the lock once. Returns the word to unlock with if nothing changes.
     #[track_caller]
-    pub(super) fn try_lock(&self) -> Option<Word> {
+    pub(crate) fn try_lock(&self) -> Option<Word> {
         Some(Word(self.0.fetch_or(LOCKED, SeqCst))).filter(|before| !before.is_locked())
     }
 
     /// Unlocks, and leaves `word`.
     #[track_caller]
-    pub(super) fn unlock(&self, word: Word) {
+    pub(crate) fn unlock(&self, word: Word) {
         // Release: whoever sees the word must see the fields that it stands for.
-        self.0.store(word.0, Release);
+        self.0
+            .store(word.0, unless(&UNLOCK_RELAXED, Release, Relaxed));
     }
 
     /// Calls `fields` between two looks at the word. `None` if a writer was at work.
     ///
-    /// `fields` loads with Acquire what writers store with Release. So if it sees a new value, the
+    /// `fields` is given Acquire, to load what writers store with Release. So if it sees a new value, the
     /// second look sees at least that writer's lock, and can be Relaxed.
     #[track_caller]
-    pub(super) fn read<R>(&self, fields: impl FnOnce() -> R) -> Option<(Word, R)> {
+    pub(crate) fn read<R>(&self, fields: impl FnOnce(Ordering) -> R) -> Option<(Word, R)> {
         let word = self.load();
         if word.is_locked() {
             return None;
         }
-        let fields = fields();
+        let fields = fields(unless(&FIELD_LOAD_RELAXED, Acquire, Relaxed));
         let again = match READ_SPLITS_WORD.is_on() {
             true => self.load_in_parts(),
             false => Word(self.0.load(Relaxed)),
@@ -115,26 +126,26 @@ impl Control {
 
     /// The mistake of changing the word without its lock.
     #[track_caller]
-    pub(super) fn clear_singleton_flag(&self) {
+    pub(crate) fn clear_singleton_flag(&self) {
         self.0.fetch_and(!SINGLETON, SeqCst);
     }
 }
 
 /// A lock that this thread holds. Dropping it unlocks and leaves `word`.
-pub(super) struct Lock<'a> {
+pub(crate) struct Lock<'a> {
     control: &'a Control,
-    pub(super) word: Word,
+    pub(crate) word: Word,
 }
 
 impl<'a> Lock<'a> {
     #[track_caller]
-    pub(super) fn try_take(control: &'a Control) -> Option<Self> {
+    pub(crate) fn try_take(control: &'a Control) -> Option<Self> {
         control.try_lock().map(|word| Self { control, word })
     }
 
     /// Unlocks, and leaves `word` for what has changed.
     #[track_caller]
-    pub(super) fn release_as(self, word: Word) {
+    pub(crate) fn release_as(self, word: Word) {
         std::mem::ManuallyDrop::new(self).control.unlock(word);
     }
 }
