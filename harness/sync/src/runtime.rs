@@ -89,8 +89,8 @@ pub trait Runtime {
     /// Bits from the input.
     fn random(&self) -> u64;
 
-    /// The thread made a guard.
-    fn pin(&self);
+    /// The thread makes a guard.
+    fn pin(&self, site: Site);
     /// The thread dropped a guard.
     fn unpin(&self);
     /// Hands the memory of a new object to the runtime, which keeps it until the execution ends.

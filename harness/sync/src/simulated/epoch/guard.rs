@@ -18,10 +18,11 @@ enum Protection {
 
 /// Pins the thread.
 #[inline]
+#[track_caller]
 pub fn pin() -> Guard {
     Guard(match runtime::current() {
         Some(runtime) => {
-            runtime.pin();
+            runtime.pin(Location::caller());
             Protection::Simulated
         }
         None => Protection::Real(crossbeam_epoch::pin()),
@@ -90,12 +91,13 @@ impl Guard {
     }
 
     /// Unpins the thread and pins it again.
+    #[track_caller]
     pub fn repin(&mut self) {
         match (&mut self.0, runtime::current()) {
             (Protection::Real(guard), _) => guard.repin(),
             (Protection::Simulated, Some(runtime)) => {
                 runtime.unpin();
-                runtime.pin();
+                runtime.pin(Location::caller());
             }
             _ => {}
         }

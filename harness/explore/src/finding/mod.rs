@@ -1,0 +1,182 @@
+//! A failure with everything needed to understand it and to see it again.
+
+mod interleaving;
+mod print;
+mod table;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use txfuzz_check::{Explanation, History};
+
+pub use interleaving::{Line, Stint};
+
+use crate::failure::{Failure, Kind};
+use crate::judge::Outcome;
+use crate::scenario::Scenario;
+use crate::shrink::shrink;
+use crate::sim::Step;
+use crate::store::write_atomically;
+use crate::thread::Thread;
+use crate::{Case, Error, Tester};
+
+/// How much it takes to show a failure. Set-up and read-back are not counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Size {
+    /// Transactions of the threads.
+    pub transactions: usize,
+    /// Their operations.
+    pub operations: usize,
+    /// Switches away from a thread that was inside a transaction and could have gone on.
+    pub preemptions: usize,
+    /// Threads.
+    pub threads: usize,
+}
+
+impl Size {
+    pub(crate) fn of(scenario: &Scenario, steps: &[Step]) -> Self {
+        Self {
+            transactions: scenario.concurrent().count(),
+            operations: scenario
+                .concurrent()
+                .map(|transaction| transaction.calls.len())
+                .sum(),
+            preemptions: steps.iter().filter(|step| step.preempts).count(),
+            threads: scenario.thread_count(),
+        }
+    }
+}
+
+impl fmt::Display for Size {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let counts = [
+            (self.threads, "thread"),
+            (self.transactions, "transaction"),
+            (self.operations, "operation"),
+            (self.preemptions, "preemption"),
+        ];
+        f.write_str(&counts.map(|(count, noun)| counted(count, noun)).join(", "))
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A failure that explains itself. Its `Display` is at most 100 columns wide.
+#[derive(Debug)]
+pub struct Finding {
+    /// The reproducer.
+    pub case: Case,
+    /// What went wrong.
+    pub failure: Failure,
+    /// What the transactions did.
+    pub history: History,
+    /// Why no order is legal, if the history is at fault.
+    pub explanation: Option<Explanation>,
+    /// What the threads did. Empty for real threads and crashes.
+    pub interleaving: Vec<Stint>,
+    /// How large the scenario and the schedule are.
+    pub size: Size,
+    /// For each transaction of the history, its place in the scenario.
+    pub(crate) origins: Vec<(Thread, usize)>,
+}
+
+/// Where a finding was saved.
+#[derive(Clone, Debug)]
+pub struct Saved {
+    /// The file that `replay` takes.
+    pub reproducer: PathBuf,
+    /// The file that `check` takes.
+    pub history: PathBuf,
+}
+
+impl Saved {
+    /// The paths of the finding called `name` in `folder`.
+    pub fn at(folder: &Path, name: &str) -> Self {
+        Self {
+            reproducer: folder.join(format!("{name}.toml")),
+            history: folder.join(format!("{name}.jsonl")),
+        }
+    }
+
+    /// The arguments of the command that replays the finding, quoted for a shell.
+    pub fn replay_arguments(&self) -> String {
+        let path = self.reproducer.to_string_lossy();
+        let guard = if path.starts_with('-') { "./" } else { "" };
+        format!(
+            "replay {guard}{}",
+            shlex::try_quote(&path).unwrap_or_default()
+        )
+    }
+}
+
+impl Finding {
+    /// Explains the tester's last execution, which failed with `failure`, as it is.
+    pub fn of_last(tester: &mut Tester, failure: &Failure) -> Self {
+        let explanation = tester.judge.explain(failure);
+        let (input, machine) = (tester.exact_input(), tester.last());
+        let begins = machine.records.iter().filter(|record| record.is_begin());
+        Self {
+            size: Size::of(&input.scenario, &machine.steps),
+            origins: begins.map(|record| (record.thread, record.index)).collect(),
+            interleaving: interleaving::narrate(&machine, tester.history()),
+            case: Case {
+                kind: Some(failure.kind),
+                fingerprint: Some(machine.fingerprint()),
+                ..Case::new(tester.target(), input)
+            },
+            failure: failure.clone(),
+            history: tester.history().clone(),
+            explanation,
+        }
+    }
+
+    /// Shrinks the tester's last execution, which failed with `failure`, and explains the result.
+    pub fn shrunk(tester: &mut Tester, failure: &Failure) -> Result<Self, Error> {
+        let original = Self::of_last(tester, failure);
+        let smallest = shrink(tester, failure.kind)?;
+        Ok(match tester.run(&smallest)? {
+            Outcome::Fail(failure) => Self::of_last(tester, &failure),
+            // The subject has a source of chance that the input does not control.
+            _ => original,
+        })
+    }
+
+    /// A failure that took its process down, and so left nothing but its input.
+    pub fn of_lost_process(mut case: Case, failure: Failure) -> Self {
+        case.kind = Some(failure.kind);
+        Self {
+            size: Size::of(&case.input.scenario, &[]),
+            history: History::new(case.target.entry.objects.clone()),
+            explanation: None,
+            interleaving: Vec::new(),
+            origins: Vec::new(),
+            case,
+            failure,
+        }
+    }
+
+    /// What the finding is about.
+    pub fn kind(&self) -> Kind {
+        self.failure.kind
+    }
+
+    /// A name for its files that says what it is and differs between findings.
+    pub fn name(&self) -> String {
+        let is_safe = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
+        let subject = self.case.target.entry.name.replace(|c| !is_safe(c), "_");
+        format!("{subject}-{}-{}", self.kind(), &self.case.digest()[..8])
+    }
+
+    /// Writes the reproducer and the history.
+    pub fn save(&self, to: &Saved) -> Result<(), Error> {
+        let mut history = Vec::new();
+        self.history
+            .write_jsonl(&mut history)
+            .map_err(Error::io("write", &to.history))?;
+        // The reproducer comes last, so that it never stands without its history.
+        write_atomically(&to.history, &history)?;
+        self.case.save(&to.reproducer)
+    }
+}

@@ -1,0 +1,109 @@
+//! A finding as text, to be read from the top down.
+
+use std::fmt;
+
+use super::{Finding, Line, Stint, counted};
+use crate::failure::Kind;
+
+pub(super) const WIDTH: usize = 100;
+
+/// How many steps of a stint are shown at most, half from each end.
+const MOST_STEPS: usize = 16;
+const MOST_STINTS: usize = 24;
+
+impl Finding {
+    /// What broke, in one sentence.
+    pub fn headline(&self) -> String {
+        let what = match self.kind() {
+            Kind::Violation(condition) => &format!("violates {condition}"),
+            Kind::Spec => "violates the specification",
+            Kind::Panic => "panics",
+            Kind::Crash => "crashes",
+            Kind::Deadlock => "deadlocks",
+            Kind::NoProgress => "makes no progress",
+            Kind::UseAfterFree => "uses freed memory",
+            Kind::Leak => "leaks memory",
+            Kind::Invariant => "breaks an invariant",
+        };
+        format!("{} {what}.", self.case.target)
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        paragraph(f, "", &self.headline())?;
+        writeln!(f, "\nScenario ({})", self.size)?;
+        self.write_scenario(f)?;
+
+        writeln!(f, "\nWhy")?;
+        let explanation = self.explanation.as_ref().map(ToString::to_string);
+        for line in self
+            .failure
+            .message
+            .lines()
+            .chain(explanation.iter().flat_map(|e| e.lines()))
+        {
+            let text = line.trim_start();
+            paragraph(f, &format!("  {}", &line[..line.len() - text.len()]), text)?;
+        }
+
+        if !self.interleaving.is_empty() {
+            writeln!(f, "\nInterleaving")?;
+        }
+        let skipped = self.interleaving.len().saturating_sub(MOST_STINTS);
+        for (at, stint) in self.interleaving.iter().enumerate() {
+            match at.checked_sub(MOST_STINTS / 2) {
+                Some(0) if skipped > 0 => writeln!(f, "  ... {skipped} more switches")?,
+                Some(beyond) if beyond < skipped => {}
+                _ => write_stint(stint, f)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Writes `text` after `lead`, wrapped and indented as far as `lead` is long.
+pub(super) fn paragraph(f: &mut fmt::Formatter<'_>, lead: &str, text: &str) -> fmt::Result {
+    let indent = " ".repeat(lead.chars().count());
+    let options = textwrap::Options::new(WIDTH)
+        .initial_indent(lead)
+        .subsequent_indent(&indent)
+        .word_splitter(textwrap::WordSplitter::NoHyphenation);
+    // A subject's panic message must not be able to drive the terminal.
+    let text = text.replace(char::is_control, " ");
+    writeln!(f, "{}", textwrap::fill(&text, options).trim_end())
+}
+
+fn write_stint(stint: &Stint, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    writeln!(f, "  {}", stint.thread)?;
+    let is_key_step = |line: &Line| line.site.is_some() && !line.is_routine;
+    let key_steps = stint.lines.iter().filter(|line| is_key_step(line)).count();
+    let hidden = MOST_STEPS / 2..key_steps.saturating_sub(MOST_STEPS / 2);
+    let (mut seen, mut folded) = (0, 0);
+    for (at, line) in stint.lines.iter().enumerate() {
+        // What led up to a switch, or to the end, is always of interest.
+        let is_last =
+            at + 3 >= stint.lines.len() && stint.lines.last().is_some_and(|l| l.site.is_some());
+        if !is_last && (line.is_routine || is_key_step(line) && hidden.contains(&seen)) {
+            folded += 1;
+        } else {
+            if folded > 0 {
+                writeln!(
+                    f,
+                    "    ... {}",
+                    counted(std::mem::take(&mut folded), "step")
+                )?;
+            }
+            write_line(line, f)?;
+        }
+        seen += usize::from(is_key_step(line));
+    }
+    Ok(())
+}
+
+fn write_line(line: &Line, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    match &line.site {
+        Some(site) => paragraph(f, "    ", &format!("{:50} {site}", line.text)),
+        None => paragraph(f, "    ", &line.text),
+    }
+}

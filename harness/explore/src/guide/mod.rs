@@ -1,0 +1,5 @@
+//! Coverage guidance.
+
+mod reschedule;
+
+pub(crate) use reschedule::Rescheduler;

@@ -1,0 +1,201 @@
+//! Random scenarios. Every search strategy draws from this one generator.
+
+use std::ops::Range;
+
+use rand::RngExt;
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
+use smallvec::SmallVec;
+use txfuzz_check::{Param, State, Value};
+
+use super::{Call, Form, Scenario, Transaction, Vocabulary};
+use crate::Style;
+
+/// Makes random scenarios for one subject.
+pub struct Generator {
+    pub(crate) vocabulary: Vocabulary,
+    /// Every `(object, operation)`, with objects equally often.
+    operations: Vec<(usize, usize)>,
+    /// The models, as if the transactions so far had run one after another.
+    states: Vec<State>,
+    keys: Range<i64>,
+    items: i64,
+}
+
+impl Generator {
+    /// The most keys that a scenario draws from.
+    pub(crate) const MAX_KEYS: usize = 6;
+
+    pub(crate) fn new(vocabulary: &Vocabulary) -> Self {
+        let counts = || {
+            vocabulary
+                .objects
+                .iter()
+                .map(|object| object.signatures().len())
+        };
+        let share: usize = counts().product();
+        let operations = counts()
+            .enumerate()
+            .flat_map(|(object, count)| (0..share).map(move |turn| (object, turn % count)));
+        Self {
+            operations: operations.collect(),
+            states: Vec::new(),
+            keys: vocabulary.first_keys(Self::MAX_KEYS),
+            items: 0,
+            vocabulary: vocabulary.clone(),
+        }
+    }
+
+    /// Overwrites `scenario` with 2 to 4 threads of 1 to 3 transactions, after a set-up.
+    pub(crate) fn fill(&mut self, scenario: &mut Scenario, rng: &mut SmallRng) {
+        let threads = pick(rng, &[2, 2, 3, 3, 3, 4]);
+        self.fill_threads(scenario, threads, &[1, 1, 1, 2, 2, 3], rng);
+    }
+
+    /// The same with `threads` threads, whose lengths are drawn from `lengths`.
+    pub(crate) fn fill_threads(
+        &mut self,
+        scenario: &mut Scenario,
+        threads: usize,
+        lengths: &[usize],
+        rng: &mut SmallRng,
+    ) {
+        self.restart(pick(rng, &[1, 2, 2, 3, 3, 4, Self::MAX_KEYS]));
+        scenario.lanes.resize_with(threads + 1, Vec::new);
+        scenario.lanes.iter_mut().for_each(Vec::clear);
+
+        for _ in 0..pick(rng, &[0, 1, 1, 1, 2]) {
+            let transaction = self.setup_transaction(rng);
+            scenario.lanes[0].push(transaction);
+        }
+        let lengths: SmallVec<[usize; 4]> = (0..threads).map(|_| pick(rng, lengths)).collect();
+        // Round by round, which is nearer to the order of an execution than thread by thread.
+        for round in 0..lengths.iter().copied().max().unwrap_or(0) {
+            for (lane, _) in scenario.lanes[1..]
+                .iter_mut()
+                .zip(&lengths)
+                .filter(|l| round < *l.1)
+            {
+                lane.push(self.transaction(rng));
+            }
+        }
+    }
+
+    /// Starts again from the initial state, with `keys` keys.
+    pub(crate) fn restart(&mut self, keys: usize) {
+        self.keys = self.vocabulary.first_keys(keys);
+        self.items = 0;
+        self.states.clear();
+        if self.vocabulary.style == Style::OneShot {
+            let objects = self.vocabulary.objects.iter();
+            self.states
+                .extend(objects.map(|object| object.initial_state()));
+        }
+    }
+
+    /// Prefers operations that write, to build a state up.
+    fn setup_transaction(&mut self, rng: &mut SmallRng) -> Transaction {
+        let calls = (0..self.length(rng)).map(|_| self.call_where(rng, 3, Self::writes_item));
+        let calls = calls.collect();
+        Transaction {
+            calls,
+            form: Form::Commits,
+            luck: rng.random(),
+        }
+    }
+
+    fn writes_item(&self, call: &Call) -> bool {
+        self.vocabulary
+            .signature(call)
+            .params
+            .contains(&Param::Item)
+    }
+
+    pub(crate) fn transaction(&mut self, rng: &mut SmallRng) -> Transaction {
+        let form = self.form(rng);
+        let length = if form == Form::Singleton {
+            1
+        } else {
+            self.length(rng)
+        };
+        Transaction {
+            calls: (0..length).map(|_| self.call(rng)).collect(),
+            form,
+            luck: rng.random(),
+        }
+    }
+
+    pub(crate) fn form(&self, rng: &mut SmallRng) -> Form {
+        match (self.vocabulary.style, rng.random_range(0..12)) {
+            (Style::Interactive | Style::Retried | Style::OneShot, 0) => Form::GivesUp,
+            (Style::Interactive | Style::Retried, 1..=3) => Form::Singleton,
+            _ => Form::Commits,
+        }
+    }
+
+    fn length(&self, rng: &mut SmallRng) -> usize {
+        match self.vocabulary.style {
+            Style::Linearizable => 1,
+            _ => pick(rng, &[1, 1, 2, 2, 2, 3, 3, 4]),
+        }
+    }
+
+    pub(crate) fn call(&mut self, rng: &mut SmallRng) -> Call {
+        self.call_where(rng, 0, |_, _| true)
+    }
+
+    /// Draws up to `redraws` more times for a call that is `wanted`. Where a `false` result would
+    /// abort the transaction, it mostly draws again for that instead.
+    fn call_where(
+        &mut self,
+        rng: &mut SmallRng,
+        redraws: usize,
+        wanted: fn(&Self, &Call) -> bool,
+    ) -> Call {
+        let mut call = self.any_call(rng);
+        if self.states.is_empty() {
+            for _ in 0..redraws {
+                if !wanted(self, &call) {
+                    call = self.any_call(rng);
+                }
+            }
+        } else {
+            for _ in 0..6 {
+                if self.apply(&call) != Value::Bool(false) || rng.random_ratio(1, 10) {
+                    break;
+                }
+                call = self.any_call(rng);
+            }
+        }
+        for item in self.vocabulary.args_mut(&mut call, Param::Item) {
+            *item = Vocabulary::FIRST_ITEM + self.items;
+            self.items += 1;
+        }
+        call
+    }
+
+    /// Runs `call` on the model, if the generator keeps one.
+    pub(crate) fn apply(&mut self, call: &Call) -> Value {
+        let Some(state) = self.states.get_mut(usize::from(call.object)) else {
+            return Value::Null;
+        };
+        let args: SmallVec<[Value; 3]> = call.args().iter().map(|&arg| Value::Int(arg)).collect();
+        state.apply(call.operation.into(), &args)
+    }
+
+    fn any_call(&self, rng: &mut SmallRng) -> Call {
+        let (object, operation) = pick(rng, &self.operations);
+        let params = self.vocabulary.objects[object].signatures()[operation].params;
+        let args = params.iter().map(|param| match param {
+            Param::Key => rng.random_range(self.keys.clone()),
+            // Now an amount or an initial value, now a value that something wrote.
+            Param::Number if self.items == 0 || rng.random() => rng.random_range(0..4),
+            _ => Vocabulary::FIRST_ITEM + rng.random_range(0..self.items.max(1)),
+        });
+        Call::new(object, operation, &args.collect::<SmallVec<[i64; 3]>>())
+    }
+}
+
+fn pick<T: Copy>(rng: &mut SmallRng, choices: &[T]) -> T {
+    *choices.choose(rng).expect("there is a choice")
+}

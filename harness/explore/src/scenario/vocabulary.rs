@@ -1,0 +1,74 @@
+//! The calls that a subject's scenarios may hold.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use txfuzz_check::{Object, Param, Signature};
+
+use super::read_back::Probes;
+use super::{Call, Scenario};
+use crate::Style;
+
+/// A subject's objects and operations.
+#[derive(Clone)]
+pub struct Vocabulary {
+    pub(crate) objects: Arc<[Object]>,
+    pub(crate) style: Style,
+    /// The keys that the subject can hold, if not all.
+    pub(crate) keys: Option<Range<i64>>,
+    /// How each object is read back.
+    pub(crate) probes: Arc<[Probes]>,
+}
+
+impl Vocabulary {
+    pub(crate) fn new(objects: Arc<[Object]>, style: Style) -> Self {
+        Self {
+            probes: objects.iter().map(Probes::of).collect(),
+            objects,
+            style,
+            keys: None,
+        }
+    }
+
+    pub(crate) fn signature(&self, call: &Call) -> &Signature {
+        &self.objects[usize::from(call.object)].signatures()[usize::from(call.operation)]
+    }
+
+    /// The arguments of `call` that play `role`.
+    pub(crate) fn args(&self, call: &Call, role: Param) -> impl Iterator<Item = i64> {
+        let roles = self.signature(call).params.iter().zip(call.args());
+        roles
+            .filter(move |&(&param, _)| param == role)
+            .map(|(_, &arg)| arg)
+    }
+
+    pub(crate) fn args_mut<'c>(
+        &self,
+        call: &'c mut Call,
+        role: Param,
+    ) -> impl Iterator<Item = &'c mut i64> + use<'c> {
+        let roles = self.signature(call).params.iter().zip(call.args_mut());
+        roles
+            .filter(move |&(&param, _)| param == role)
+            .map(|(_, arg)| arg)
+    }
+
+    /// The first `count` keys, or as many as the subject has.
+    pub(crate) fn first_keys(&self, count: usize) -> Range<i64> {
+        let all = self.keys.clone().unwrap_or(1..i64::MAX);
+        all.start..all.end.min(all.start.saturating_add(count as i64))
+    }
+
+    /// Gives every write a value of its own, so that a read tells which write it saw.
+    pub(crate) fn renumber_items(&self, scenario: &mut Scenario) {
+        let items = scenario
+            .calls_mut()
+            .flat_map(|call| self.args_mut(call, Param::Item));
+        for (item, unique) in items.zip(Self::FIRST_ITEM..) {
+            *item = unique;
+        }
+    }
+
+    /// Above the usual keys, so that nobody takes one for the other.
+    pub(crate) const FIRST_ITEM: i64 = 11;
+}

@@ -1,0 +1,316 @@
+//! Cuts a failing input down in transactions, operations, threads and preemptions.
+
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
+use txfuzz_check::Param;
+
+use crate::failure::Kind;
+use crate::finding::Size;
+use crate::guide::Rescheduler;
+use crate::judge::Outcome;
+use crate::scenario::{Form, Scenario};
+use crate::schedule::Input;
+use crate::thread::Thread;
+use crate::{Error, Tester};
+
+/// How many other schedules a smaller scenario gets to fail under, in each phase.
+const EFFORTS: [usize; 3] = [0, 40, 600];
+
+/// Bounds the work, in steps, since one execution without progress takes as long as hundreds.
+const BUDGET: usize = 20_000_000;
+
+/// Smaller is simpler, field by field.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Cost {
+    size: Size,
+    lags: usize,
+    setup: (usize, usize),
+    voluntary_aborts: usize,
+    slices: usize,
+    lasso: Option<(usize, u32)>,
+}
+
+struct Shrinker<'t> {
+    tester: &'t mut Tester,
+    kind: Kind,
+    best: Input,
+    /// `best` with its switches tied to lines instead of step counts.
+    anchored: Input,
+    cost: Cost,
+    spent: usize,
+    rng: SmallRng,
+}
+
+/// Shrinks the tester's last execution, which failed with `kind`, and returns the exact input of
+/// the simplest execution found that fails with the same kind.
+pub(crate) fn shrink(tester: &mut Tester, kind: Kind) -> Result<Input, Error> {
+    let best = tester.exact_input();
+    let mut shrinker = Shrinker {
+        cost: cost(tester, &best),
+        anchored: anchored(tester, &best),
+        best,
+        tester,
+        kind,
+        spent: 0,
+        rng: SmallRng::seed_from_u64(0),
+    };
+    for effort in EFFORTS {
+        while shrinker.shrink_scenario(effort)? | shrinker.shrink_schedule(effort)? {}
+    }
+    shrinker.tidy_up()?;
+    Ok(shrinker.best)
+}
+
+fn cost(tester: &Tester, exact: &Input) -> Cost {
+    let Input { scenario, schedule } = exact;
+    let setup = scenario.setup();
+    Cost {
+        size: Size::of(scenario, &tester.last().steps),
+        lags: schedule.lags.len(),
+        setup: (
+            setup
+                .iter()
+                .map(|transaction| transaction.calls.len())
+                .sum(),
+            setup.len(),
+        ),
+        voluntary_aborts: scenario
+            .lanes
+            .iter()
+            .flatten()
+            .filter(|t| t.form == Form::GivesUp)
+            .count(),
+        slices: schedule.slices.len(),
+        lasso: schedule
+            .lasso
+            .as_ref()
+            .map(|lasso| (lasso.turns.len(), lasso.after)),
+    }
+}
+
+fn anchored(tester: &Tester, exact: &Input) -> Input {
+    let (mut anchored, machine) = (exact.clone(), tester.last());
+    anchored.schedule.imitate(&machine.steps[..machine.steered]);
+    anchored
+}
+
+impl Shrinker<'_> {
+    fn fails(&mut self, input: &Input) -> Result<bool, Error> {
+        let outcome = self.tester.run(input)?;
+        self.spent += self.tester.steps() + 50;
+        Ok(matches!(outcome, Outcome::Fail(failure) if failure.kind == self.kind))
+    }
+
+    /// Runs `input`, and keeps it if it fails alike and is simpler.
+    fn improves(&mut self, input: &Input) -> Result<bool, Error> {
+        if self.spent > BUDGET || !self.fails(input)? {
+            return Ok(false);
+        }
+        let exact = self.tester.exact_input();
+        let cost = cost(self.tester, &exact);
+        if cost >= self.cost {
+            return Ok(false);
+        }
+        (self.anchored, self.cost) = (anchored(self.tester, &exact), cost);
+        self.best = exact;
+        Ok(true)
+    }
+
+    /// Tries `input`, and then up to `effort` schedules near its own.
+    fn improves_nearby(&mut self, input: &Input, effort: usize) -> Result<bool, Error> {
+        if self.improves(input)? {
+            return Ok(true);
+        }
+        if self.spent > BUDGET {
+            return Ok(false);
+        }
+        let mut rescheduler = Rescheduler::default();
+        rescheduler.study(&self.tester.last());
+        let mut variant = input.clone();
+        for _ in 0..effort {
+            variant.schedule.clone_from(&input.schedule);
+            if self.rng.random() {
+                rescheduler.reschedule(&mut variant, &mut self.rng);
+            } else {
+                // Less comes before each stop now, so its line is passed less often.
+                for anchor in variant
+                    .schedule
+                    .slices
+                    .iter_mut()
+                    .filter_map(|s| s.anchor.as_mut())
+                {
+                    anchor.passes = self.rng.random_range(0..=anchor.passes);
+                }
+            }
+            if self.improves(&variant)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn shrink_scenario(&mut self, effort: usize) -> Result<bool, Error> {
+        let (mut next, mut shrunk) = (0, false);
+        while let Some(&cut) = cuts(&self.best.scenario)
+            .get(next)
+            .filter(|_| self.spent <= BUDGET)
+        {
+            if self.improves(&cut.applied_to(&self.best))?
+                || self.improves_nearby(&cut.applied_to(&self.anchored), effort)?
+            {
+                shrunk = true;
+            } else {
+                next += 1;
+            }
+        }
+        Ok(shrunk)
+    }
+
+    fn shrink_schedule(&mut self, effort: usize) -> Result<bool, Error> {
+        let before = self.cost;
+        let mut keep = 0;
+        // Most of a random schedule comes after the damage is done.
+        while keep < self.best.schedule.slices.len() {
+            self.try_on_schedule(|input| input.schedule.slices.truncate(keep))?;
+            keep += 1 + keep / 4;
+        }
+        for at in (0..self.best.schedule.slices.len()).rev() {
+            self.try_on_schedule(|input| postpone_slice(input, at))?;
+            self.try_on_schedule(|input| hasten_slice(input, at))?;
+        }
+        for at in (0..self.best.schedule.lags.len()).rev() {
+            self.try_on_schedule(|input| {
+                if at < input.schedule.lags.len() {
+                    input.schedule.lags.remove(at);
+                }
+            })?;
+        }
+        if self.cost.size.preemptions > 0 {
+            self.improves_nearby(&self.anchored.clone(), effort)?;
+        }
+        Ok(self.cost < before)
+    }
+
+    fn try_on_schedule(&mut self, change: impl Fn(&mut Input)) -> Result<(), Error> {
+        for mut input in [self.best.clone(), self.anchored.clone()] {
+            change(&mut input);
+            if self.improves(&input)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Closes the gaps among keys and values, where the failure does not depend on them.
+    fn tidy_up(&mut self) -> Result<(), Error> {
+        let vocabulary = self.tester.target().entry.vocabulary.clone();
+        let mut renamed = self.best.clone();
+        let calls = self.best.scenario.calls();
+        let mut keys: Vec<i64> = calls
+            .flat_map(|call| vocabulary.args(call, Param::Key))
+            .collect();
+        keys.sort_unstable();
+        keys.dedup();
+        for key in renamed
+            .scenario
+            .calls_mut()
+            .flat_map(|c| vocabulary.args_mut(c, Param::Key))
+        {
+            *key =
+                vocabulary.first_keys(1).start + keys.partition_point(|other| other < key) as i64;
+        }
+        vocabulary.renumber_items(&mut renamed.scenario);
+        if self.fails(&renamed)? && cost(self.tester, &self.tester.exact_input()) <= self.cost {
+            self.best = self.tester.exact_input();
+        }
+        Ok(())
+    }
+}
+
+/// Leaves a slice's steps to its thread's next slice.
+fn postpone_slice(input: &mut Input, at: usize) {
+    if at < input.schedule.slices.len() {
+        input.schedule.slices.remove(at);
+    }
+}
+
+/// Takes a slice's steps in its thread's previous slice.
+fn hasten_slice(input: &mut Input, at: usize) {
+    let slices = &mut input.schedule.slices;
+    if let Some(&slice) = slices.get(at)
+        && let Some(previous) = slices[..at]
+            .iter()
+            .rposition(|other| other.thread == slice.thread)
+    {
+        slices[previous] = slices.remove(at);
+    }
+}
+
+/// A way to make a scenario simpler.
+#[derive(Clone, Copy)]
+enum Cut {
+    Thread(Thread),
+    Transaction(Thread, usize),
+    IntoSetup(Thread),
+    Call(Thread, usize, usize),
+    Join(Thread, Thread),
+    Commit(Thread, usize),
+}
+
+fn cuts(scenario: &Scenario) -> Vec<Cut> {
+    let lanes = || scenario.threads().chain([Thread::MAIN]);
+    let transactions = || {
+        lanes().flat_map(|t| {
+            scenario
+                .lane(t)
+                .iter()
+                .enumerate()
+                .map(move |(at, tx)| (t, at, tx))
+        })
+    };
+    let calls = transactions().filter(|(.., transaction)| transaction.calls.len() > 1);
+    let pairs = scenario
+        .threads()
+        .flat_map(|a| scenario.threads().map(move |b| (a, b)));
+    // One transaction stays with the threads, so that the scenario remains one that users can run.
+    let spare = scenario.concurrent().count() > 1;
+    let spare_thread = scenario.thread_count() > 1;
+    let removable = transactions().filter(move |&(thread, ..)| spare || thread == Thread::MAIN);
+    let movable = scenario
+        .threads()
+        .filter(move |&t| spare && !scenario.lane(t).is_empty());
+    let giving_up =
+        transactions().filter(|(.., tx)| tx.form == Form::GivesUp && !tx.calls.is_empty());
+    (scenario
+        .threads()
+        .filter(move |_| spare_thread)
+        .map(Cut::Thread))
+    .chain(removable.map(|(thread, at, _)| Cut::Transaction(thread, at)))
+    .chain(movable.map(Cut::IntoSetup))
+    .chain(calls.flat_map(|(t, at, tx)| (0..tx.calls.len()).map(move |c| Cut::Call(t, at, c))))
+    .chain(pairs.filter(|(a, b)| a != b).map(|(a, b)| Cut::Join(a, b)))
+    .chain(giving_up.map(|(thread, at, _)| Cut::Commit(thread, at)))
+    .collect()
+}
+
+impl Cut {
+    fn applied_to(self, input: &Input) -> Input {
+        let mut input = input.clone();
+        match self {
+            Self::Thread(thread) => input.remove_thread(thread),
+            Self::Transaction(thread, at) => drop(input.remove_transaction(thread, at)),
+            Self::IntoSetup(thread) => {
+                let first = input.remove_transaction(thread, 0);
+                input.scenario.lanes[0].push(first);
+            }
+            Self::Call(thread, at, call) => {
+                input.scenario.lanes[thread.index()][at].calls.remove(call);
+            }
+            Self::Join(first, second) => input.join_threads(first, second),
+            Self::Commit(thread, at) => {
+                input.scenario.lanes[thread.index()][at].form = Form::Commits
+            }
+        }
+        input
+    }
+}

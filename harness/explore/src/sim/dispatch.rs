@@ -1,0 +1,289 @@
+//! Who runs next, and when an execution has stopped getting anywhere.
+
+use std::sync::atomic::Ordering;
+
+use shuttle::scheduler::Task;
+use txfuzz_sync::runtime::Site;
+
+use super::Machine;
+use super::lasso::Looping;
+use super::step::{Action, CellId, Step, site_text};
+use crate::failure::{Failure, Kind};
+use crate::policy::Choice;
+use crate::thread::{Position, Thread, Threads};
+
+/// What decides. An execution goes through these in order, and ends `Alone` again.
+#[derive(Clone, Copy, Default)]
+pub(super) enum Mode {
+    /// Only the main thread runs.
+    #[default]
+    Alone,
+    /// The policy.
+    Steered,
+    /// A lasso.
+    Looping(Looping),
+    /// Round robin in ever longer turns. It takes over from a policy that lets nothing end, so that
+    /// an unfair schedule is never blamed on the structure.
+    Fair { turn: u32, left: u32 },
+}
+
+impl Mode {
+    pub const FAIR: Self = Self::Fair { turn: 64, left: 64 };
+}
+
+/// Why shuttle is asking for the next task.
+#[derive(Clone, Copy, Default)]
+pub(super) enum Handover {
+    /// One of its own primitives has come to a scheduling point.
+    #[default]
+    Unasked,
+    /// The current thread has announced its next step, or has ended.
+    Decide,
+    /// The choice has been made.
+    Go(Thread),
+}
+
+impl Machine {
+    /// Sets the current thread's next step.
+    #[inline]
+    pub(super) fn announce(
+        &mut self,
+        action: Action,
+        order: Ordering,
+        cell: Option<CellId>,
+        site: Option<Site>,
+    ) {
+        let me = self.current.index();
+        let step = &mut self.pending[me];
+        step.at = match action {
+            Action::Begin => Position::start_of(self.threads[me].begun),
+            _ => Position {
+                step: step.at.step + 1,
+                ..step.at
+            },
+        };
+        (step.action, step.order, step.cell, step.site) = (action, order, cell, site);
+    }
+
+    /// Says whether the current thread takes its announced step without a visit to shuttle.
+    #[inline]
+    pub(super) fn stays(&mut self) -> bool {
+        if let Mode::Alone = self.mode {
+            self.step_alone();
+            return true;
+        }
+        if self.decides_in_shuttle {
+            self.handover = Handover::Decide;
+            return false;
+        }
+        let me = self.current;
+        match self.decide(Threads::ALL, &[]) {
+            Some(next) if next != me => {
+                self.handover = Handover::Go(next);
+                false
+            }
+            _ => true,
+        }
+    }
+
+    /// Answers shuttle. `None` abandons the execution.
+    pub(super) fn route(&mut self, tasks: &[&Task], yielding: bool) -> Option<Thread> {
+        let handover = std::mem::take(&mut self.handover);
+        if let Handover::Go(next) = handover {
+            return Some(next);
+        }
+        if tasks
+            .iter()
+            .any(|task| usize::from(task.id()) > self.spawned)
+        {
+            self.unsupported = Some("spawns threads of its own, which only stress can test");
+            return None;
+        }
+        let runnable: Threads = tasks
+            .iter()
+            .map(|task| Thread::new(task.id().into()))
+            .collect();
+        let is_alone = matches!(self.mode, Mode::Alone);
+        if matches!(handover, Handover::Unasked) && self.failure.is_none() {
+            if std::thread::panicking() && runnable.contains(self.current) {
+                // Every thread that ran now would take itself for the one that panicked.
+                return Some(self.current);
+            }
+            let action = if yielding {
+                Action::Yield
+            } else {
+                Action::Opaque
+            };
+            self.announce(action, Ordering::SeqCst, None, None);
+            if is_alone {
+                self.step_alone();
+                return runnable.contains(Thread::MAIN).then_some(Thread::MAIN);
+            }
+            // Only shuttle knows whom its primitives block.
+            self.decides_in_shuttle = true;
+        }
+        if self.failure.is_none() && !self.unfinished.is_empty() {
+            return self
+                .decide(runnable, tasks)
+                .or_else(|| self.wind_up(runnable));
+        }
+        self.wind_up(runnable)
+    }
+
+    /// Lets every task run to its end, and then the main thread.
+    fn wind_up(&mut self, runnable: Threads) -> Option<Thread> {
+        self.idle += 1;
+        if self.idle > self.patience {
+            // Shuttle's primitives cannot be made to unwind, and these threads spin in them.
+            return None;
+        }
+        let next = runnable.without(Thread::MAIN).after(self.current);
+        if next.is_none() {
+            if !self.unfinished.is_empty() || !runnable.contains(Thread::MAIN) {
+                return None;
+            }
+            self.mode = Mode::Alone;
+        }
+        self.current = next.unwrap_or(Thread::MAIN);
+        Some(self.current)
+    }
+
+    #[inline]
+    fn step_alone(&mut self) {
+        self.idle += 1;
+        if self.idle > self.patience {
+            self.fail_stalled([Thread::MAIN].into_iter().collect());
+        } else if !self.locking.is_empty() && self.is_blocked(Thread::MAIN) {
+            self.fail_deadlocked([Thread::MAIN].into_iter().collect());
+        }
+    }
+
+    fn is_blocked(&self, thread: Thread) -> bool {
+        match (
+            self.threads[thread.index()].wants,
+            self.pending[thread.index()].cell,
+        ) {
+            (Some(hold), Some(lock)) => hold.acquired(self.cells[lock.index()].holders).is_none(),
+            _ => false,
+        }
+    }
+
+    /// Chooses the next thread and records its step. `None` means that the execution has failed.
+    #[inline]
+    fn decide(&mut self, runnable: Threads, tasks: &[&Task]) -> Option<Thread> {
+        let blocked = self
+            .locking
+            .iter()
+            .filter(|&thread| self.is_blocked(thread))
+            .collect();
+        let enabled = self.unfinished.intersection(runnable).difference(blocked);
+        if enabled.is_empty() {
+            self.fail_deadlocked(self.unfinished);
+            return None;
+        }
+        let current = self.current;
+        let action = self.pending[current.index()].action;
+        let yielding = action == Action::Yield && enabled.contains(current);
+
+        if let Mode::Steered = self.mode {
+            if self.idle > self.patience / 4 {
+                self.mode = Mode::FAIR;
+            } else if self
+                .lasso
+                .as_ref()
+                .is_some_and(|l| l.after as usize <= self.steps.len())
+            {
+                self.mode = Mode::Looping(Looping::default());
+            }
+        }
+        let next = match (self.mode, &self.policy) {
+            (Mode::Steered, Some(policy)) => {
+                self.steered += 1;
+                policy.borrow_mut().choose(&Choice {
+                    enabled,
+                    current,
+                    yielding,
+                    pending: &self.pending,
+                    steps: &self.steps,
+                    tasks,
+                })
+            }
+            _ => self.choose_unsteered(enabled, yielding)?,
+        };
+
+        let could_go_on = enabled.contains(current) && !yielding && action != Action::Begin;
+        self.steps.push(Step {
+            preempts: next != current && could_go_on,
+            ..self.pending[next.index()]
+        });
+        self.current = next;
+        self.idle += 1;
+        self.me().idle += 1;
+        Some(next)
+    }
+
+    #[cold]
+    fn choose_unsteered(&mut self, enabled: Threads, yielding: bool) -> Option<Thread> {
+        if let Mode::Looping(looping) = self.mode {
+            match self.choose_in_loop(looping, enabled) {
+                Some(next) => return Some(next),
+                None if self.failure.is_some() => return None,
+                None => self.mode = Mode::FAIR,
+            }
+        }
+        if enabled
+            .iter()
+            .all(|thread| self.threads[thread.index()].idle > self.patience)
+        {
+            self.fail_stalled(enabled);
+            return None;
+        }
+        let Mode::Fair { turn, left } = &mut self.mode else {
+            return enabled.first();
+        };
+        if *left > 0 && enabled.contains(self.current) && !yielding {
+            *left -= 1;
+            return Some(self.current);
+        }
+        if *left == 0 {
+            *turn = turn.saturating_mul(2).min(self.patience / 2);
+        }
+        *left = *turn;
+        enabled.after(self.current)
+    }
+
+    /// A transaction has ended, so everybody's patience starts afresh.
+    pub(super) fn note_progress(&mut self) {
+        self.idle = 0;
+        self.threads.iter_mut().for_each(|thread| thread.idle = 0);
+    }
+
+    #[cold]
+    fn fail_stalled(&mut self, threads: Threads) {
+        let (steps, whereabouts) = (self.patience, self.whereabouts(threads));
+        let message = format!(
+            "No transaction ended, though every thread that can run took over {steps} steps: \
+             {whereabouts}."
+        );
+        self.fail(Failure::new(Kind::NoProgress, message));
+    }
+
+    #[cold]
+    fn fail_deadlocked(&mut self, threads: Threads) {
+        let message = format!(
+            "Every thread waits for a lock: {}.",
+            self.whereabouts(threads)
+        );
+        self.fail(Failure::new(Kind::Deadlock, message));
+    }
+
+    pub(super) fn whereabouts(&self, threads: Threads) -> String {
+        let places = threads
+            .iter()
+            .map(|thread| match self.pending[thread.index()].site {
+                Some(site) => format!("{thread} is at {}", site_text(site)),
+                None => format!("{thread} is in one of shuttle's primitives"),
+            });
+        places.collect::<Vec<_>>().join("; ")
+    }
+}

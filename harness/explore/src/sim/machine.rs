@@ -1,0 +1,296 @@
+//! The state of one execution, and afterwards its record.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+// All simulated threads are one real thread, so the words need no real ordering.
+use std::sync::atomic::Ordering::Relaxed;
+
+use txfuzz_check::Event;
+use txfuzz_sync::runtime::{Hold, Site, Word};
+
+use super::dispatch::{Handover, Mode};
+use super::heap::{Heap, ObjectId};
+use super::step::{Action, CellId, Effects, Step, site_text};
+use super::weak::WeakMemory;
+use crate::failure::{Failure, Kind};
+use crate::policy::Policy;
+use crate::scenario::Scenario;
+use crate::schedule::{Lasso, Schedule};
+use crate::subject::Stamp;
+use crate::thread::{Thread, Threads};
+use crate::{Condition, MemoryModel, Target};
+
+/// An event of the history.
+pub(crate) struct Record {
+    pub stamp: Stamp,
+    pub thread: Thread,
+    pub event: Event,
+    /// Which of the thread's transactions in the scenario it belongs to.
+    pub index: usize,
+    /// How many steps had been taken.
+    pub steps: usize,
+}
+
+impl Record {
+    pub fn is_begin(&self) -> bool {
+        matches!(self.event, Event::Begin)
+    }
+}
+
+/// A word that the execution has met.
+pub(super) struct Cell {
+    address: usize,
+    object: Option<ObjectId>,
+    /// What it holds, if it is a lock.
+    pub holders: u64,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct ThreadState {
+    /// How many transactions it has begun.
+    pub begun: u32,
+    /// Which of its transactions in the scenario it is running.
+    pub index: usize,
+    /// How it wants the lock that its next step takes.
+    pub wants: Option<Hold>,
+    pub guards: u32,
+    pub luck: u64,
+    /// Its steps since a transaction last ended.
+    pub idle: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Machine {
+    /// The steps of the concurrent phase.
+    pub steps: Vec<Step>,
+    /// How many of them the policy chose.
+    pub steered: usize,
+    /// Where the last round of a lasso's loop began.
+    pub loop_start: Option<usize>,
+    pub records: Vec<Record>,
+    pub failure: Option<Failure>,
+
+    pub(super) mode: Mode,
+    pub(super) policy: Option<Rc<RefCell<dyn Policy>>>,
+    pub(super) lasso: Option<Lasso>,
+    pub(super) liveness: Option<Condition>,
+    pub(super) handover: Handover,
+    /// Whether shuttle must be asked at every step.
+    pub(super) decides_in_shuttle: bool,
+    pub(super) spawned: usize,
+    /// Why this subject cannot be simulated.
+    pub(super) unsupported: Option<&'static str>,
+
+    pub(super) current: Thread,
+    pub(super) threads: Vec<ThreadState>,
+    pub(super) pending: Vec<Step>,
+    pub(super) unfinished: Threads,
+    /// Threads whose first `begin` is pending from before their task started.
+    pub(super) unstarted: Threads,
+    pub(super) locking: Threads,
+    pub(super) unwinding: Threads,
+    pub(super) patience: u32,
+    /// The steps of all threads since a transaction last ended.
+    pub(super) idle: u32,
+    /// Transactions that lost a conflict, by thread and index.
+    pub(super) losers: Vec<(Thread, usize)>,
+    pub(super) is_recording: bool,
+    pub(super) has_backdated: bool,
+
+    pub(super) cells: Vec<Cell>,
+    pub(super) heap: Heap,
+    pub(super) is_weak: bool,
+    pub(super) weak: WeakMemory,
+}
+
+impl Machine {
+    pub(super) fn reset(
+        &mut self,
+        target: &Target,
+        scenario: &Scenario,
+        policy: Rc<RefCell<dyn Policy>>,
+        lasso: Option<&Lasso>,
+    ) {
+        let threads = scenario.lanes.len();
+        self.steps.clear();
+        self.records.clear();
+        self.losers.clear();
+        self.cells.clear();
+        self.heap.clear();
+        (self.steered, self.spawned, self.idle) = (0, 0, 0);
+        (self.failure, self.loop_start) = (None, None);
+        (self.mode, self.handover) = (Mode::Alone, Handover::Go(Thread::MAIN));
+        (self.is_recording, self.has_backdated, self.unsupported) = (true, false, None);
+
+        self.decides_in_shuttle = policy.borrow().needs_tasks();
+        self.policy = Some(policy);
+        self.liveness = target
+            .condition()
+            .filter(|condition| condition.is_liveness());
+        self.lasso = lasso.filter(|_| self.liveness.is_some()).cloned();
+
+        self.current = Thread::MAIN;
+        self.threads.clear();
+        self.threads.resize(threads, ThreadState::default());
+        self.pending.clear();
+        self.pending
+            .extend((0..threads).map(|at| Step::new(Thread::new(at), Action::Begin)));
+        (self.unfinished, self.unstarted) = (Threads::NONE, Threads::NONE);
+        (self.locking, self.unwinding) = (Threads::NONE, Threads::NONE);
+
+        // A transaction may search the whole structure for each of its operations, and so may the
+        // read-back for each key; a helper does that for every thread.
+        let calls = scenario.calls().count();
+        let extra = u32::try_from(8 * calls * calls).unwrap_or(u32::MAX);
+        self.patience = target.entry.patience.saturating_add(extra);
+
+        self.is_weak = target.memory == MemoryModel::Weak;
+        if self.is_weak {
+            self.weak.reset(threads);
+        }
+    }
+
+    /// Ends the execution. Only the first failure counts.
+    #[cold]
+    pub(super) fn fail(&mut self, failure: Failure) {
+        if self.failure.is_none() {
+            self.failure = Some(failure);
+            self.idle = 0;
+        }
+    }
+
+    pub(super) fn me(&mut self) -> &mut ThreadState {
+        &mut self.threads[self.current.index()]
+    }
+
+    /// The step that the current thread is in.
+    #[inline]
+    pub(super) fn step(&mut self) -> &mut Step {
+        match self.steps.last_mut() {
+            Some(step) if step.thread == self.current => step,
+            _ => &mut self.pending[self.current.index()],
+        }
+    }
+
+    #[inline]
+    pub(super) fn cell_of(&mut self, word: &Word) -> CellId {
+        let known = word.label.load(Relaxed).wrapping_sub(1) as u32;
+        match self.cells.get(known as usize) {
+            Some(cell) if cell.address == std::ptr::from_ref(word).addr() => CellId(known),
+            _ => self.add_cell(word),
+        }
+    }
+
+    fn add_cell(&mut self, word: &Word) -> CellId {
+        let (id, address) = (
+            CellId(self.cells.len() as u32),
+            std::ptr::from_ref(word).addr(),
+        );
+        let bits = word.bits.load(Relaxed);
+        word.label.store(u64::from(id.0) + 1, Relaxed);
+        self.cells.push(Cell {
+            address,
+            object: self.heap.containing(address).map(|(object, _)| object),
+            holders: bits,
+        });
+        if self.is_weak {
+            self.weak.add_cell(id, bits);
+        }
+        id
+    }
+
+    #[inline]
+    pub(super) fn check_cell(&mut self, cell: CellId, site: Site) {
+        if let Some(object) = self.cells[cell.index()].object {
+            self.check_object(object, site);
+        }
+    }
+
+    #[inline]
+    pub(super) fn check_object(&mut self, object: ObjectId, site: Site) {
+        match self.heap.check_use(object, self.current, site) {
+            Ok(true) => {}
+            Ok(false) => self.step().effects.add(Effects::EXPOSED),
+            Err(failure) => self.fail(failure),
+        }
+        if self.is_weak && !self.weak.is_published(object.index(), self.current) {
+            let (thread, name, site) = (self.current, self.heap.name(object), site_text(site));
+            let message = format!(
+                "At {site}, {thread} uses {name}, whose initialisation does not happen before \
+                 that. The pointer must be stored with Release and loaded with Acquire."
+            );
+            self.fail(Failure::new(Kind::Invariant, message).at(site));
+        }
+    }
+
+    /// SplitMix64.
+    pub(super) fn draw_luck(&mut self) -> u64 {
+        let luck = &mut self.me().luck;
+        *luck = luck.wrapping_add(0x9E37_79B9_7F4A_7C15);
+        let bits = (*luck ^ (*luck >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        let bits = (bits ^ (bits >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
+        bits ^ (bits >> 31)
+    }
+
+    pub(super) fn sort_records(&mut self) {
+        if self.has_backdated {
+            self.records.sort_by_key(|record| record.stamp);
+        }
+    }
+
+    /// The step that `thread` was waiting to take when the execution failed.
+    pub fn unfinished_step(&self, thread: Thread) -> Option<&Step> {
+        let last = self.steps.iter().rfind(|step| step.thread == thread)?;
+        self.pending
+            .get(thread.index())
+            .filter(|next| next.at > last.at)
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// A name for a word that is the same in every run, such as `Node#2+16`.
+    pub fn cell_name(&self, cell: CellId) -> String {
+        let Cell {
+            address, object, ..
+        } = self.cells[cell.index()];
+        self.address_name(address)
+            .filter(|_| object.is_some())
+            .unwrap_or_else(|| {
+                let outside = self.cells[..=cell.index()]
+                    .iter()
+                    .filter(|cell| cell.object.is_none());
+                format!("word#{}", outside.count())
+            })
+    }
+
+    /// The name of a place inside a tracked object.
+    pub fn address_name(&self, address: usize) -> Option<String> {
+        let (object, offset) = self.heap.containing(address)?;
+        let name = self.heap.name(object);
+        Some(if offset == 0 {
+            name
+        } else {
+            format!("{name}+{offset}")
+        })
+    }
+
+    /// Sums up who did what to which word, but not on which line, so it outlives a reformatting.
+    /// Reproducers store it: the function, FNV-1a, must stay as it is.
+    pub fn fingerprint(&self) -> u64 {
+        self.steps.iter().fold(0xCBF2_9CE4_8422_2325, |hash, step| {
+            let cell = step.cell.map_or(0, |cell| u64::from(cell.0) + 1);
+            let summary = cell << 16 | (step.action as u64) << 8 | step.thread.index() as u64;
+            (hash ^ summary).wrapping_mul(0x0100_0000_01B3)
+        })
+    }
+
+    /// The schedule that repeats this execution.
+    pub fn schedule(&self) -> Schedule {
+        let mut schedule = Schedule::default();
+        schedule.follow(&self.steps[..self.steered]);
+        schedule.lasso.clone_from(&self.lasso);
+        schedule
+    }
+}

@@ -1,0 +1,94 @@
+//! The simulator: runs one scenario on shuttle's tasks, under a policy, and records what happens.
+
+mod dispatch;
+mod engine;
+mod heap;
+mod journal;
+mod lasso;
+mod machine;
+mod panics;
+mod phases;
+mod runtime;
+mod step;
+mod weak;
+
+use std::cell::{Ref, RefCell};
+use std::rc::Rc;
+use std::sync::Arc;
+
+pub(crate) use machine::{Machine, Record};
+pub(crate) use step::{Action, SiteHash, Step, site_text};
+
+use crate::policy::Policy;
+use crate::scenario::Scenario;
+use crate::schedule::Lasso;
+use crate::subject::Instance;
+use crate::{Error, Target};
+
+/// What the tasks of an execution share.
+struct World {
+    target: Target,
+    scenario: RefCell<Scenario>,
+    instance: RefCell<Option<Arc<dyn Instance>>>,
+    machine: RefCell<Machine>,
+}
+
+/// Runs executions of one target, reusing its stacks and buffers.
+pub(crate) struct Simulator {
+    world: Rc<World>,
+    engine: engine::Engine,
+}
+
+impl Simulator {
+    pub fn new(target: &Target) -> Self {
+        let world = Rc::new(World {
+            target: target.clone(),
+            scenario: RefCell::default(),
+            instance: RefCell::default(),
+            machine: RefCell::default(),
+        });
+        let engine = engine::Engine::new(Rc::clone(&world));
+        Self { world, engine }
+    }
+
+    /// Runs one execution. A failure is part of [`last`](Self::last), not an error.
+    pub fn run(
+        &mut self,
+        scenario: &Scenario,
+        policy: Rc<RefCell<dyn Policy>>,
+        lasso: Option<&Lasso>,
+    ) -> Result<(), Error> {
+        let world = &self.world;
+        world.scenario.borrow_mut().clone_from(scenario);
+        world
+            .machine
+            .borrow_mut()
+            .reset(&world.target, scenario, policy, lasso);
+
+        let outer_flaw = txfuzz_sync::runtime::inject_flaw(world.target.flaw);
+        txfuzz_sync::runtime::simulate(&**world, || self.engine.execute());
+        txfuzz_sync::runtime::inject_flaw(outer_flaw);
+        // Only an abandoned execution leaves its structure, whose destructor may need shuttle.
+        std::mem::forget(world.instance.take());
+
+        let mut machine = world.machine.borrow_mut();
+        machine.sort_records();
+        match machine.unsupported {
+            None => Ok(()),
+            Some(reason) => Err(Error::Usage(format!(
+                "{} {reason}",
+                world.target.entry.name
+            ))),
+        }
+    }
+
+    /// The scenario of the last execution.
+    pub fn scenario(&self) -> Ref<'_, Scenario> {
+        self.world.scenario.borrow()
+    }
+
+    /// The record of the last execution.
+    pub fn last(&self) -> Ref<'_, Machine> {
+        self.world.machine.borrow()
+    }
+}

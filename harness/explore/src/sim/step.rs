@@ -1,0 +1,166 @@
+//! One step of a simulated thread.
+
+use std::fmt;
+use std::sync::atomic::Ordering;
+
+use txfuzz_sync::runtime::Site;
+
+use crate::thread::{Position, Thread};
+
+/// Tells sites apart, alike in all processes of one build.
+pub(crate) type SiteHash = u32;
+
+/// What a thread does between two scheduling points.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Step {
+    pub thread: Thread,
+    pub at: Position,
+    pub action: Action,
+    pub order: Ordering,
+    /// The word that it accesses.
+    pub cell: Option<CellId>,
+    /// `None` for the harness's own steps and for shuttle's primitives.
+    pub site: Option<Site>,
+    /// The value read, or else written.
+    pub value: u64,
+    /// Under weak memory, how far it lagged, and how far it could have.
+    pub age: u8,
+    pub max_age: u8,
+    pub effects: Effects,
+    /// Whether the thread before it was switched out in the middle of a transaction, able to go on.
+    pub preempts: bool,
+}
+
+impl Step {
+    pub fn new(thread: Thread, action: Action) -> Self {
+        Self {
+            thread,
+            at: Position::default(),
+            action,
+            order: Ordering::SeqCst,
+            cell: None,
+            site: None,
+            value: 0,
+            age: 0,
+            max_age: 0,
+            effects: Effects::NONE,
+            preempts: false,
+        }
+    }
+
+    #[inline]
+    pub fn site_hash(&self) -> SiteHash {
+        // The length stands in for the file's name, which is too slow to hash at every step.
+        self.site.map_or(0, |site| {
+            site.line() << 16 ^ site.column() << 8 ^ site.file().len() as u32
+        })
+    }
+
+    /// Where its thread stands afterwards.
+    pub fn next_position(&self) -> Position {
+        if self.effects.has(Effects::FINISHES) {
+            return Position::start_of(self.at.transaction + 1);
+        }
+        Position {
+            step: self.at.step + 1,
+            ..self.at
+        }
+    }
+
+    /// Whether the two steps access one word and at least one of them writes it.
+    pub fn conflicts_with(&self, other: &Self) -> bool {
+        self.cell.is_some() && self.cell == other.cell && (self.writes() || other.writes())
+    }
+
+    pub fn writes(&self) -> bool {
+        use Action::{Lock, Store, Unlock, Update};
+        matches!(self.action, Store | Update | Lock | Unlock)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Action {
+    Begin,
+    Load,
+    Store,
+    /// A read-modify-write. It may yet turn out to be a `FailedUpdate` until it is taken.
+    Update,
+    FailedUpdate,
+    Lock,
+    Unlock,
+    Fence,
+    Pin,
+    Yield,
+    /// A scheduling point of shuttle's own primitives, which could be anything.
+    Opaque,
+}
+
+impl fmt::Display for Action {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Begin => "begin",
+            Self::Load => "load",
+            Self::Store => "store",
+            Self::Update => "update",
+            Self::FailedUpdate => "failed update",
+            Self::Lock => "lock",
+            Self::Unlock => "unlock",
+            Self::Fence => "fence",
+            Self::Pin => "pin",
+            Self::Yield => "yield",
+            Self::Opaque => "shuttle operation",
+        })
+    }
+}
+
+/// A word, numbered in the order in which an execution first meets it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct CellId(pub u32);
+
+impl CellId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// What else happened in a step whose order among threads can be seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Effects(u8);
+
+impl Effects {
+    pub const NONE: Self = Self(0);
+    pub const BEGINS: Self = Self(1);
+    pub const ENDS: Self = Self(1 << 1);
+    pub const PINS: Self = Self(1 << 2);
+    pub const UNPINS: Self = Self(1 << 3);
+    pub const RETIRES: Self = Self(1 << 4);
+    /// It used an object that its own pin does not protect.
+    pub const EXPOSED: Self = Self(1 << 5);
+    /// It recorded an operation or a commit.
+    pub const RECORDS: Self = Self(1 << 6);
+    /// It is the last before the thread's next `begin` step. A retried closure ends without that.
+    pub const FINISHES: Self = Self(1 << 7);
+
+    pub fn has(self, effect: Self) -> bool {
+        self.0 & effect.0 != 0
+    }
+
+    pub fn add(&mut self, effect: Self) {
+        self.0 |= effect.0;
+    }
+}
+
+/// A site as `file:line`, without the folders that only one machine has.
+pub(crate) fn short_site(file: &str, line: u32) -> String {
+    let is_absolute = std::path::Path::new(file).is_absolute();
+    let package_start = file
+        .rfind("/src/")
+        .filter(|_| is_absolute)
+        .and_then(|src| file[..src].rfind('/'))
+        .map_or(0, |slash| slash + 1);
+    format!("{}:{line}", &file[package_start..])
+}
+
+pub(crate) fn site_text(site: Site) -> String {
+    short_site(site.file(), site.line())
+}

@@ -1,0 +1,105 @@
+//! What is being tested, and for what.
+
+use std::fmt;
+
+use txfuzz_sync::Flaw;
+
+use crate::{Condition, Entry, Error, MemoryModel};
+
+/// A subject with at most one flaw, held to one condition, on one memory model.
+#[derive(Clone, Debug)]
+pub struct Target {
+    pub(crate) entry: Entry,
+    pub(crate) flaw: Option<&'static Flaw>,
+    pub(crate) criterion: Criterion,
+    pub(crate) memory: MemoryModel,
+}
+
+/// What executions are held to.
+#[derive(Clone, Debug)]
+pub enum Criterion {
+    /// A built-in condition.
+    Condition(Condition),
+}
+
+impl Target {
+    /// The unflawed subject, held to its claim under sequential consistency.
+    pub fn new(entry: &Entry) -> Self {
+        Self {
+            entry: entry.clone(),
+            flaw: None,
+            criterion: Criterion::Condition(entry.claim),
+            memory: MemoryModel::Sc,
+        }
+    }
+
+    /// The same for the subject called `name`.
+    pub fn named(subjects: &[Entry], name: &str) -> Result<Self, Error> {
+        let entry = subjects.iter().find(|entry| entry.name == name);
+        let unknown = || Error::unknown("subject", name, subjects.iter().map(Entry::name));
+        entry.map(Self::new).ok_or_else(unknown)
+    }
+
+    /// Injects a flaw, and picks weak memory if the flaw needs it.
+    pub fn with_flaw(mut self, name: &str) -> Result<Self, Error> {
+        let flaw = self.entry.flaw(name)?;
+        self.flaw = Some(flaw);
+        if flaw.is_weak_memory_only() {
+            self.memory = MemoryModel::Weak;
+        }
+        Ok(self)
+    }
+
+    /// Takes the flaw out again.
+    #[must_use]
+    pub fn without_flaw(self) -> Self {
+        Self { flaw: None, ..self }
+    }
+
+    /// Replaces the subject's claim.
+    #[must_use]
+    pub fn held_to(self, criterion: Criterion) -> Self {
+        Self { criterion, ..self }
+    }
+
+    /// Replaces the memory model.
+    #[must_use]
+    pub fn on(self, memory: MemoryModel) -> Self {
+        Self { memory, ..self }
+    }
+
+    /// The subject.
+    pub fn entry(&self) -> &Entry {
+        &self.entry
+    }
+
+    /// The flaw.
+    pub fn flaw(&self) -> Option<&'static Flaw> {
+        self.flaw
+    }
+
+    /// The memory model.
+    pub fn memory(&self) -> MemoryModel {
+        self.memory
+    }
+
+    /// The condition, if it is a built-in one.
+    pub fn condition(&self) -> Option<Condition> {
+        match self.criterion {
+            Criterion::Condition(condition) => Some(condition),
+        }
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.entry.name)?;
+        if let Some(flaw) = self.flaw {
+            write!(f, " with the flaw {}", flaw.name())?;
+        }
+        if self.memory == MemoryModel::Weak {
+            f.write_str(" on weak memory")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! The one function from an input to an outcome, which every way in shares.
+
+use std::cell::{Ref, RefCell};
+use std::rc::Rc;
+
+use txfuzz_check::History;
+
+use crate::judge::{Judge, Outcome};
+use crate::policy::{Planned, Policy};
+use crate::scenario::Scenario;
+use crate::schedule::{Input, Lasso};
+use crate::sim::{Machine, Simulator};
+use crate::{Error, Target};
+
+/// Runs inputs on one target and judges them.
+pub struct Tester {
+    target: Target,
+    simulator: Simulator,
+    planned: Rc<RefCell<Planned>>,
+    pub(crate) judge: Judge,
+    executions: u64,
+}
+
+impl Tester {
+    /// Fails if the target's condition does not apply to its subject.
+    pub fn new(target: &Target) -> Result<Self, Error> {
+        Ok(Self {
+            judge: Judge::new(target)?,
+            simulator: Simulator::new(target),
+            planned: Rc::new(RefCell::new(Planned::new())),
+            target: target.clone(),
+            executions: 0,
+        })
+    }
+
+    /// Runs one execution and judges it.
+    pub fn run(&mut self, input: &Input) -> Result<Outcome, Error> {
+        let Input { scenario, schedule } = input;
+        self.planned.borrow_mut().load(schedule, scenario.threads());
+        self.run_under(scenario, self.planned.clone(), schedule.lasso.as_ref())
+    }
+
+    /// The same, with `policy` in place of a schedule.
+    pub(crate) fn run_under(
+        &mut self,
+        scenario: &Scenario,
+        policy: Rc<RefCell<dyn Policy>>,
+        lasso: Option<&Lasso>,
+    ) -> Result<Outcome, Error> {
+        self.executions += 1;
+        self.simulator.run(scenario, policy, lasso)?;
+        let machine = self.simulator.last();
+        let records = machine.records.iter();
+        self.judge
+            .load(records.map(|record| (record.thread.index(), record.event.clone())));
+        match &machine.failure {
+            Some(failure) => Ok(Outcome::Fail(failure.clone())),
+            None => self.judge.check(),
+        }
+    }
+
+    /// What is being tested.
+    pub fn target(&self) -> &Target {
+        &self.target
+    }
+
+    /// How many executions this tester has run.
+    pub fn executions(&self) -> u64 {
+        self.executions
+    }
+
+    /// How many scheduling points the threads of the last execution passed.
+    pub fn steps(&self) -> usize {
+        self.last().steps.len()
+    }
+
+    /// The history of the last execution.
+    pub fn history(&self) -> &History {
+        &self.judge.history
+    }
+
+    /// The input that repeats the last execution, with every switch spelt out.
+    pub fn exact_input(&self) -> Input {
+        Input {
+            scenario: self.simulator.scenario().clone(),
+            schedule: self.last().schedule(),
+        }
+    }
+
+    pub(crate) fn last(&self) -> Ref<'_, Machine> {
+        self.simulator.last()
+    }
+}
