@@ -1,0 +1,33 @@
+//! One module for each command.
+
+mod list;
+mod mutants;
+mod replay;
+mod test;
+
+use txfuzz_explore::Entry;
+
+use crate::output::Status;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Show the subjects, the condition that each claims, and its flaws
+    List(list::List),
+    /// Run one scenario, or generated ones, under one of shuttle's schedulers
+    Test(test::Test),
+    /// Inject each flaw in turn, and see whether and how soon it is caught
+    Mutants(mutants::Mutants),
+    /// Rerun reproducers or cargo-fuzz artifacts, and explain them
+    Replay(replay::Replay),
+}
+
+impl Command {
+    pub fn run(self, subjects: &[Entry]) -> anyhow::Result<Status> {
+        match self {
+            Self::List(command) => command.run(subjects),
+            Self::Test(command) => command.run(subjects),
+            Self::Mutants(command) => command.run(subjects),
+            Self::Replay(command) => command.run(subjects),
+        }
+    }
+}
