@@ -4,11 +4,14 @@
 //! - [`tdsl`]: maps and queues that meet in interactive transactions.
 //! - [`stm`]: the classic transactional memories.
 //!
-//! They are ordinary concurrent code, written against `txfuzz-sync`.
+//! They are ordinary concurrent code, written against `txfuzz-sync`. The feature `harness` adds
+//! `subjects`, which hands them to txfuzz; without it they hold none of their flaws.
 
 mod control;
 pub mod lftt;
 pub mod stm;
+#[cfg(feature = "harness")]
+mod subjects;
 pub mod tdsl;
 mod towers;
 
@@ -16,6 +19,9 @@ use std::fmt;
 
 use txfuzz_sync::Flaw;
 use txfuzz_sync::atomic::Ordering;
+
+#[cfg(feature = "harness")]
+pub use subjects::subjects;
 
 /// What a structure can hold. Threads copy it while others look on, and whichever thread collects
 /// the garbage drops it, perhaps after the structure is gone.

@@ -16,6 +16,8 @@
 //! assert!(!set.contains("copy"));
 //! ```
 
+#[cfg(feature = "harness")]
+pub(crate) mod adapter;
 mod descriptor;
 mod flaws;
 mod help;

@@ -22,6 +22,8 @@
 //! assert_eq!([accounts.load(0), accounts.load(1)], [70, 30]);
 //! ```
 
+#[cfg(feature = "harness")]
+pub(crate) mod adapter;
 mod buffer;
 mod core_dstm;
 mod core_mcrt;

@@ -22,6 +22,8 @@
 //! assert_eq!(running.singleton().get(&1), Some("backup"));
 //! ```
 
+#[cfg(feature = "harness")]
+pub(crate) mod adapter;
 mod clock;
 mod flaws;
 mod map;
