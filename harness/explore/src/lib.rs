@@ -36,10 +36,11 @@ use engine::{Case, Finding, Target, Tester};
 pub mod engine {
     pub use crate::failure::Failure;
     pub use crate::finding::{Finding, Line, Saved, Size, Stint};
+    pub use crate::guide::{Coverage, Feature, Mutator, Power, Signal, Signals};
     pub use crate::judge::Outcome;
     pub use crate::scenario::Scenario;
     pub use crate::schedule::Input;
-    pub use crate::search::{Budget, Fit, Ledger, Sampler, Search, replay, sample};
+    pub use crate::search::{Budget, Fit, Ledger, Sampler, Search, guided, replay, sample};
     pub use crate::store::{Case, case_files, write_atomically};
     pub use crate::target::{Criterion, Target};
     pub use crate::tester::Tester;

@@ -31,7 +31,7 @@ pub struct Mutants {
     trials: u32,
 
     /// How to search: with coverage guidance, or as plain shuttle does
-    #[arg(long, value_enum, default_value_t = Strategy::Pct)]
+    #[arg(long, value_enum, default_value_t = Strategy::Guided)]
     strategy: Strategy,
 
     /// For pct: one more than the number of priority changes
@@ -52,6 +52,7 @@ pub struct Mutants {
 #[derive(Clone, Copy, clap::ValueEnum, Serialize)]
 #[serde(rename_all = "lowercase")]
 enum Strategy {
+    Guided,
     Random,
     Pct,
 }
@@ -159,6 +160,14 @@ impl Mutants {
 
     fn search(&self, tester: &mut Tester, seed: u64, budget: Budget) -> Result<Search> {
         let sampler = match self.strategy {
+            Strategy::Guided => {
+                return Ok(txfuzz_explore::engine::guided(
+                    tester,
+                    Default::default(),
+                    seed,
+                    budget,
+                )?);
+            }
             Strategy::Random => Sampler::Random,
             Strategy::Pct => Sampler::Pct {
                 depth: self.depth.into(),

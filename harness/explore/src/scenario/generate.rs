@@ -93,6 +93,22 @@ impl Generator {
         }
     }
 
+    /// Has further calls use only this key.
+    pub(crate) fn focus_on(&mut self, key: i64) {
+        self.keys = key..key.saturating_add(1);
+        if self.keys.is_empty() {
+            self.keys = self.vocabulary.first_keys(1);
+        }
+    }
+
+    /// Has further calls know of the values that `scenario` writes.
+    pub(crate) fn assume_items(&mut self, scenario: &Scenario) {
+        let items = scenario
+            .calls()
+            .flat_map(|call| self.vocabulary.args(call, Param::Item));
+        self.items = items.count() as i64;
+    }
+
     /// Prefers operations that write, to build a state up.
     fn setup_transaction(&mut self, rng: &mut SmallRng) -> Transaction {
         let calls = (0..self.length(rng)).map(|_| self.call_where(rng, 3, Self::writes_item));

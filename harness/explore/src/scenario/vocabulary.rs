@@ -69,6 +69,23 @@ impl Vocabulary {
         }
     }
 
+    /// The same, but a value that is unique already stays, since a `cas` may expect it.
+    pub(crate) fn make_items_unique(&self, scenario: &mut Scenario) {
+        let mut taken = 0_u128;
+        for item in scenario
+            .calls_mut()
+            .flat_map(|call| self.args_mut(call, Param::Item))
+        {
+            let own = u32::try_from(item.wrapping_sub(Self::FIRST_ITEM)).ok();
+            let is_free = |&bit: &u32| bit < u128::BITS && taken >> bit & 1 == 0;
+            let bit = own
+                .filter(is_free)
+                .unwrap_or(taken.trailing_ones().min(u128::BITS - 1));
+            taken |= 1 << bit;
+            *item = Self::FIRST_ITEM + i64::from(bit);
+        }
+    }
+
     /// Above the usual keys, so that nobody takes one for the other.
     pub(crate) const FIRST_ITEM: i64 = 11;
 }

@@ -1,5 +1,6 @@
 //! Searches in one process, and what they report.
 
+mod guided;
 mod replay;
 mod sample;
 
@@ -7,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use txfuzz_check::Verdict;
 
+pub use guided::guided;
 pub use replay::{Fit, replay};
 pub use sample::{Sampler, sample};
 

@@ -32,6 +32,10 @@ pub(crate) struct Record {
 }
 
 impl Record {
+    pub fn is_commit(&self) -> bool {
+        matches!(self.event, Event::Commit)
+    }
+
     pub fn is_begin(&self) -> bool {
         matches!(self.event, Event::Begin)
     }
@@ -244,6 +248,11 @@ impl Machine {
         self.pending
             .get(thread.index())
             .filter(|next| next.at > last.at)
+    }
+
+    /// With the main thread.
+    pub fn thread_count(&self) -> usize {
+        self.threads.len()
     }
 
     pub fn cell_count(&self) -> usize {

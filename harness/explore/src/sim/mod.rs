@@ -17,7 +17,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 pub(crate) use machine::{Machine, Record};
-pub(crate) use step::{Action, SiteHash, Step, site_text};
+pub(crate) use step::{Action, Effects, SiteHash, Step, site_text};
 
 use crate::policy::Policy;
 use crate::scenario::Scenario;

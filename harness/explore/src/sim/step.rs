@@ -145,6 +145,11 @@ impl Effects {
         self.0 & effect.0 != 0
     }
 
+    /// The bits that concern retired objects.
+    pub fn reclamation(self) -> u8 {
+        self.0 & (Self::RETIRES.0 | Self::EXPOSED.0)
+    }
+
     pub fn add(&mut self, effect: Self) {
         self.0 |= effect.0;
     }
