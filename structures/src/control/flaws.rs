@@ -24,13 +24,6 @@ pub(crate) static UNLOCK_RELAXED: Flaw = Flaw::new(
 )
 .needs_weak_memory();
 
-pub(crate) static FIELD_LOAD_RELAXED: Flaw = Flaw::new(
-    "field-load-relaxed",
-    "A read loads its field Relaxed, so the recheck can miss the writer of what it saw.",
-)
-.breaks(Breaks::Opacity)
-.needs_weak_memory();
-
 pub(crate) static VALIDATION_ACQUIRE_ONLY: Flaw = Flaw::new(
     "validation-acquire-only",
     "Validation loads with Acquire, so two commits can each miss the other's lock.",

@@ -3,12 +3,12 @@
 pub(crate) mod flaws;
 
 use txfuzz_sync::atomic::AtomicU64;
-use txfuzz_sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
+use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use crate::unless;
 use flaws::{
-    FIELD_LOAD_RELAXED, READ_SPLITS_WORD, UNLOCK_RELAXED, VALIDATION_ACQUIRE_ONLY,
-    VALIDATION_IGNORES_LOCKS, VALIDATION_SPLITS_WORD,
+    READ_SPLITS_WORD, UNLOCK_RELAXED, VALIDATION_ACQUIRE_ONLY, VALIDATION_IGNORES_LOCKS,
+    VALIDATION_SPLITS_WORD,
 };
 
 const LOCKED: u64 = 1;
@@ -102,15 +102,15 @@ impl Control {
 
     /// Calls `fields` between two looks at the word. `None` if a writer was at work.
     ///
-    /// `fields` is given Acquire, to load what writers store with Release. So if it sees a new value, the
+    /// `fields` loads with Acquire what writers store with Release. So if it sees a new value, the
     /// second look sees at least that writer's lock, and can be Relaxed.
     #[track_caller]
-    pub(crate) fn read<R>(&self, fields: impl FnOnce(Ordering) -> R) -> Option<(Word, R)> {
+    pub(crate) fn read<R>(&self, fields: impl FnOnce() -> R) -> Option<(Word, R)> {
         let word = self.load();
         if word.is_locked() {
             return None;
         }
-        let fields = fields(unless(&FIELD_LOAD_RELAXED, Acquire, Relaxed));
+        let fields = fields();
         let again = match READ_SPLITS_WORD.is_on() {
             true => self.load_in_parts(),
             false => Word(self.0.load(Relaxed)),

@@ -77,6 +77,7 @@ pub(crate) fn subjects() -> [Entry; 2] {
                 &TOWER_KEEPS_OLD_SUCCESSOR,
                 &TOWER_SKIPS_BUSY_LEVEL,
                 &TOWER_BUILT_DOWNWARD,
+                &SHORTCUT_LINK_RELAXED,
             ]),
     ]
 }

@@ -94,8 +94,7 @@ static TL2_FLAWS: &[&Flaw] = &[
     &VALIDATION_SPLITS_WORD,
     &READ_SPLITS_WORD,
     &UNLOCK_RELAXED,
-    &FIELD_LOAD_RELAXED,
-    &VALIDATION_ACQUIRE_ONLY,
+    &VALUE_LOAD_RELAXED,
 ];
 
 pub(crate) fn subjects() -> [Entry; 10] {

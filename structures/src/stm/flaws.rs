@@ -55,6 +55,12 @@ pub(super) static READ_SKIPS_VERSION: Flaw = Flaw::new(
 )
 .breaks(Breaks::Opacity);
 
+pub(super) static VALUE_LOAD_RELAXED: Flaw = Flaw::new(
+    "value-load-relaxed",
+    "A read loads the value Relaxed, so its recheck can miss the writer of what it saw.",
+)
+.needs_weak_memory();
+
 pub(super) static READ_ONLY_UNVALIDATED: Flaw = Flaw::new(
     "read-only-unvalidated",
     "A transaction without writes commits without validation.",

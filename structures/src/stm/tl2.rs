@@ -4,10 +4,12 @@ use txfuzz_sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use txfuzz_sync::atomic::{AtomicI64, AtomicU64};
 
 use super::buffer::Buffer;
-use super::flaws::{READ_SKIPS_VERSION, TICK_BEFORE_LOCK, VALIDATE_BEFORE_LOCK};
+use super::flaws::{
+    READ_SKIPS_VERSION, TICK_BEFORE_LOCK, VALIDATE_BEFORE_LOCK, VALUE_LOAD_RELAXED,
+};
 use super::{Attempt, Stm, defaults};
-use crate::Conflict;
 use crate::control::{Control, Lock, Word};
+use crate::{Conflict, unless};
 
 /// TL2: reads are checked against the time of the `begin`, and writes are locked at the commit.
 pub type Tl2 = VersionClock<false>;
@@ -34,7 +36,8 @@ struct Cell {
 impl Cell {
     #[track_caller]
     fn read(&self) -> Result<(Word, i64), Conflict> {
-        (self.control.read(|order| self.value.load(order))).ok_or(Conflict)
+        let order = unless(&VALUE_LOAD_RELAXED, Acquire, Relaxed);
+        self.control.read(|| self.value.load(order)).ok_or(Conflict)
     }
 }
 

@@ -139,13 +139,14 @@ static MAP_FLAWS: &[&Flaw] = &[
     &RETIRE_BEFORE_UNINDEX,
     &VALIDATION_SPLITS_WORD,
     &READ_SPLITS_WORD,
+    &CLOCK_BUMP_BY_STORE,
     &SINGLETON_KEEPS_OLD_MARK,
     &REMOVE_CLOCK_BETWEEN_LOCKS,
     &TOWER_KEEPS_OLD_SUCCESSOR,
     &TOWER_SKIPS_BUSY_LEVEL,
     &TOWER_BUILT_DOWNWARD,
     &UNLOCK_RELAXED,
-    &FIELD_LOAD_RELAXED,
+    &SHORTCUT_LINK_RELAXED,
     &VALIDATION_ACQUIRE_ONLY,
     &SINGLETON_CLOCK_RELAXED,
 ];
@@ -171,5 +172,4 @@ pub(crate) fn subjects() -> [Entry; 3] {
             .flaws(MAP_FLAWS)
             .flaws(COMPOSITION_FLAWS),
     ]
-    .map(|entry| entry.flaws(&[&CLOCK_BUMP_BY_STORE]))
 }

@@ -4,7 +4,8 @@ use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use txfuzz_sync::epoch::{Guard, Owned, Shared};
 
 use super::flaws::{
-    RETIRE_LINKED_TOWER, TOWER_BUILT_DOWNWARD, TOWER_KEEPS_OLD_SUCCESSOR, TOWER_SKIPS_BUSY_LEVEL,
+    RETIRE_LINKED_TOWER, SHORTCUT_LINK_RELAXED, TOWER_BUILT_DOWNWARD, TOWER_KEEPS_OLD_SUCCESSOR,
+    TOWER_SKIPS_BUSY_LEVEL,
 };
 use super::{MARK, Node, Payload, Position, Towers};
 
@@ -52,11 +53,10 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         } else {
             levels.all(link)
         };
-        if RETIRE_LINKED_TOWER.is_on() {
-            return;
-        }
         // A link may have landed after the search that was to remove it. The top is marked first.
-        if !is_complete || node.tower[node.height - 1].load(Acquire, guard).tag() == MARK {
+        let top = &node.tower[node.height - 1];
+        let is_leaving = !is_complete || top.load(Acquire, guard).tag() == MARK;
+        if is_leaving && !RETIRE_LINKED_TOWER.is_on() {
             self.bury(node, guard);
         }
         // SAFETY: this is the builder's share, and the builder links nothing more.
@@ -87,7 +87,8 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
             }
             node.add_share();
             // Release: whoever follows the link must see the node's pointers and its new share.
-            let linked = link.compare_exchange(successor, pointer, Release, Relaxed, guard);
+            let order = crate::unless(&SHORTCUT_LINK_RELAXED, Release, Relaxed);
+            let linked = link.compare_exchange(successor, pointer, order, Relaxed, guard);
             if linked.is_ok() {
                 return true;
             }

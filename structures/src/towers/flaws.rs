@@ -32,3 +32,10 @@ pub(crate) static GAP_ACQUIRE_ONLY: Flaw = Flaw::new(
 )
 .breaks(Breaks::Opacity)
 .needs_weak_memory();
+
+pub(crate) static SHORTCUT_LINK_RELAXED: Flaw = Flaw::new(
+    "shortcut-link-relaxed",
+    "A shortcut is linked Relaxed, so a search can reach a node before its initialisation.",
+)
+.breaks(Breaks::MemorySafety)
+.needs_weak_memory();

@@ -154,7 +154,7 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> MapLog<'a, K, V, LEVELS> {
             return Ok(Some(next));
         }
         let cell = self.map.cell(node);
-        let load = |order| cell.next.load(order, &snapshot.guard);
+        let load = || cell.next.load(Acquire, &snapshot.guard);
         let (word, next) = cell.control.read(load).ok_or(Conflict)?;
         snapshot.test(word)?;
         Ok((!word.is_deleted()).then(|| keep(next)))
@@ -167,7 +167,7 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> MapLog<'a, K, V, LEVELS> {
         snapshot: &'s Snapshot<'_>,
     ) -> Result<&'s V, Conflict> {
         let cell = self.map.cell(node);
-        let load = |order| cell.value.load(order, &snapshot.guard);
+        let load = || cell.value.load(Acquire, &snapshot.guard);
         let (word, value) = cell.control.read(load).ok_or(Conflict)?;
         snapshot.test(word)?;
         Ok(self.own_value_or(node, value))

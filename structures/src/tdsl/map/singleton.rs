@@ -3,7 +3,7 @@
 //! A writer marks its nodes with the time that it loads while it holds their locks. No running
 //! transaction began later than that, so each of them fails the version test there.
 
-use txfuzz_sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
+use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use txfuzz_sync::epoch::{self, Guard};
 
 use super::{Cell, Link, Node, Put, SkipList};
@@ -72,7 +72,7 @@ struct Attempt<'g, K: Key, V: Item, const LEVELS: usize> {
 #[track_caller]
 fn peek<K, V, R, const LEVELS: usize>(
     cell: &Cell<K, V, LEVELS>,
-    field: impl FnOnce(Ordering) -> R,
+    field: impl FnOnce() -> R,
 ) -> Result<R, Conflict> {
     match cell.control.read(field) {
         Some((word, field)) if !word.is_deleted() => Ok(field),
@@ -93,7 +93,7 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
         key: &K,
         guard: &'g Guard,
     ) -> Result<Self, Conflict> {
-        let next = |cell: &Cell<K, V, LEVELS>| peek(cell, |order| cell.next.load(order, guard));
+        let next = |cell: &Cell<K, V, LEVELS>| peek(cell, || cell.next.load(Acquire, guard));
         let mut bound = key;
         let (mut predecessor, mut successor) = loop {
             let hint = map.index.search(bound, guard).below;
@@ -118,9 +118,9 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
 
     fn value(&self) -> Result<Option<&'g V>, Conflict> {
         let Some(hit) = self.hit else { return Ok(None) };
-        let load = |order| hit.value.load(order, self.guard);
+        let load = || hit.value.load(Acquire, self.guard);
         let value = match SINGLETON_GET_IGNORES_LOCK.is_on() {
-            true => load(Acquire),
+            true => load(),
             false => peek(hit, load)?,
         };
         // SAFETY: a replaced value outlives this thread's pin.
