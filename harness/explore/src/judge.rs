@@ -1,8 +1,8 @@
-//! From recorded events to an outcome.
+//! From a history to an outcome.
 
 use std::sync::Arc;
 
-use txfuzz_check::{Checker, Event, Explanation, History, Verdict};
+use txfuzz_check::{Checker, Explanation, History, Verdict};
 
 use crate::failure::{Failure, Kind};
 use crate::target::Criterion;
@@ -21,7 +21,6 @@ pub enum Outcome {
 
 /// Holds the histories of one target to its criterion.
 pub(crate) struct Judge {
-    pub history: History,
     /// With the kind of its findings. A condition on executions has none.
     checker: Option<(Checker, Kind)>,
 }
@@ -33,29 +32,17 @@ impl Judge {
                 .on_histories()
                 .map(|checked| (Checker::new(checked), Kind::Violation(*condition))),
         };
-        let mut judge = Self {
-            history: History::new(Arc::clone(&target.entry.objects)),
-            checker,
-        };
+        let mut judge = Self { checker };
         // A condition that does not apply to these models says so at once.
-        judge.check()?;
+        judge.check(&History::new(Arc::clone(&target.entry.objects)))?;
         Ok(judge)
     }
 
-    /// Replaces the history.
-    pub fn load(&mut self, events: impl Iterator<Item = (usize, Event)>) {
-        self.history.clear();
-        for (thread, event) in events {
-            let pushed = self.history.push(thread as u32, event);
-            pushed.expect("the harness records well-formed histories");
-        }
-    }
-
-    pub fn check(&mut self) -> Result<Outcome, Error> {
+    pub fn check(&mut self, history: &History) -> Result<Outcome, Error> {
         let Some((checker, kind)) = &mut self.checker else {
             return Ok(Outcome::Pass);
         };
-        Ok(match checker.check(&self.history)? {
+        Ok(match checker.check(history)? {
             Verdict::Pass => Outcome::Pass,
             Verdict::Undecided => Outcome::Undecided,
             Verdict::Violation => Outcome::Fail(Failure::new(*kind, "")),
@@ -63,11 +50,11 @@ impl Judge {
     }
 
     /// Why the history fails, if that is what `failure` is about.
-    pub fn explain(&mut self, failure: &Failure) -> Option<Explanation> {
+    pub fn explain(&mut self, history: &History, failure: &Failure) -> Option<Explanation> {
         let (checker, _) = self
             .checker
             .as_mut()
             .filter(|(_, kind)| *kind == failure.kind)?;
-        checker.explain(&self.history)
+        checker.explain(history)
     }
 }

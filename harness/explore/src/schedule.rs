@@ -174,6 +174,11 @@ pub(crate) enum Tail {
     /// Random priorities, lowered at `depth - 1` of the first `steps` steps: Burckhardt and others,
     /// "A Randomized Scheduler with Probabilistic Guarantees of Finding Bugs", 2010.
     Pct { seed: u32, depth: u8, steps: u16 },
+    /// Each step gets a random priority, drawn again when a step that conflicts with it is taken:
+    /// Yuan, Yang and Gu, "Partial Order Aware Concurrency Sampling", 2018. In a departure from
+    /// that, `by_site` quarters of the steps take the priority of their line, so that threads
+    /// gather there.
+    Pos { seed: u32, by_site: u8 },
 }
 
 /// A load that reads, or a store that is ordered before, an older place in its word's history.

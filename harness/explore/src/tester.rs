@@ -3,8 +3,9 @@
 use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 
-use txfuzz_check::History;
+use txfuzz_check::{Explanation, History};
 
+use crate::failure::Failure;
 use crate::judge::{Judge, Outcome};
 use crate::policy::{Planned, Policy};
 use crate::scenario::Scenario;
@@ -17,7 +18,7 @@ pub struct Tester {
     target: Target,
     simulator: Simulator,
     planned: Rc<RefCell<Planned>>,
-    pub(crate) judge: Judge,
+    judge: Judge,
     executions: u64,
 }
 
@@ -49,14 +50,15 @@ impl Tester {
     ) -> Result<Outcome, Error> {
         self.executions += 1;
         self.simulator.run(scenario, policy, lasso)?;
-        let machine = self.simulator.last();
-        let records = machine.records.iter();
-        self.judge
-            .load(records.map(|record| (record.thread.index(), record.event.clone())));
-        match &machine.failure {
+        match &self.simulator.last().failure {
             Some(failure) => Ok(Outcome::Fail(failure.clone())),
-            None => self.judge.check(),
+            None => self.judge.check(&self.simulator.history()),
         }
+    }
+
+    /// Why the last history fails, if that is what `failure` is about.
+    pub(crate) fn explain(&mut self, failure: &Failure) -> Option<Explanation> {
+        self.judge.explain(&self.simulator.history(), failure)
     }
 
     /// What is being tested.
@@ -75,8 +77,8 @@ impl Tester {
     }
 
     /// The history of the last execution.
-    pub fn history(&self) -> &History {
-        &self.judge.history
+    pub fn history(&self) -> Ref<'_, History> {
+        self.simulator.history()
     }
 
     /// The input that repeats the last execution, with every switch spelt out.

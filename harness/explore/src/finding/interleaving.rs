@@ -75,13 +75,13 @@ pub(super) fn narrate(machine: &Machine, history: &History) -> Vec<Stint> {
 fn event_lines(machine: &Machine, history: &History) -> FxHashMap<usize, Vec<Line>> {
     let mut lines: FxHashMap<usize, Vec<Line>> = FxHashMap::default();
     let (mut open, mut begun) = (FxHashMap::default(), 0);
-    for record in &machine.records {
+    for (record, (_, event)) in machine.records.iter().zip(history.events()) {
         if record.is_begin() {
             begun += 1;
             open.insert(record.thread, begun);
         }
         let number = open[&record.thread];
-        let text = match &record.event {
+        let text = match event {
             _ if record.thread == Thread::MAIN => continue,
             Event::TryCommit => continue,
             Event::Begin => format!("T{number} begins"),

@@ -114,13 +114,13 @@ impl Saved {
 impl Finding {
     /// Explains the tester's last execution, which failed with `failure`, as it is.
     pub fn of_last(tester: &mut Tester, failure: &Failure) -> Self {
-        let explanation = tester.judge.explain(failure);
+        let explanation = tester.explain(failure);
         let (input, machine) = (tester.exact_input(), tester.last());
         let begins = machine.records.iter().filter(|record| record.is_begin());
         Self {
             size: Size::of(&input.scenario, &machine.steps),
             origins: begins.map(|record| (record.thread, record.index)).collect(),
-            interleaving: interleaving::narrate(&machine, tester.history()),
+            interleaving: interleaving::narrate(&machine, &tester.history()),
             case: Case {
                 kind: Some(failure.kind),
                 fingerprint: Some(machine.fingerprint()),

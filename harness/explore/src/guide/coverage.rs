@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use txfuzz_check::{Event, Value};
+use txfuzz_check::{Event, History, Value};
 
 use crate::Tester;
 use crate::sim::{Action, Effects, Machine, Step};
@@ -137,7 +137,7 @@ impl Coverage {
         for (index, step) in machine.steps[..machine.steered].iter().enumerate() {
             self.add_step(index, step);
         }
-        self.add_shapes(&machine);
+        self.add_shapes(&machine, &tester.history());
         &self.features
     }
 
@@ -230,13 +230,10 @@ impl Coverage {
         }
     }
 
-    fn add_shapes(&mut self, machine: &Machine) {
-        for record in machine
-            .records
-            .iter()
-            .filter(|record| record.thread != Thread::MAIN)
-        {
-            let shape = match &record.event {
+    fn add_shapes(&mut self, machine: &Machine, history: &History) {
+        for (record, (_, event)) in machine.records.iter().zip(history.events()) {
+            let shape = match event {
+                _ if record.thread == Thread::MAIN => continue,
                 Event::Op(op) => {
                     let result = match op.result() {
                         Some(Value::Null | Value::Bool(false)) => 0,

@@ -163,15 +163,23 @@ impl Rescheduler {
 /// A tail for about `steps` steps.
 pub(crate) fn random_tail(steps: usize, rng: &mut SmallRng) -> Tail {
     let seed = rng.random();
-    match rng.random() {
-        true => Tail::Random {
+    let kind = match super::knob(12, 9) {
+        9 => [0, 0, 1, 2, 3, 3, 4, 4][rng.random_range(0..8)],
+        k => k,
+    };
+    match kind {
+        0 => Tail::Random { seed, stride: 2 },
+        1 => Tail::Random {
             seed,
-            stride: 1 << rng.random_range(1..6),
+            stride: 1 << rng.random_range(2..5),
         },
-        false => Tail::Pct {
+        2 => Tail::Pct {
             seed,
             depth: rng.random_range(2..=5),
             steps: u16::try_from(steps).unwrap_or(u16::MAX),
         },
+        3 => Tail::Pos { seed, by_site: 0 },
+        4 => Tail::Pos { seed, by_site: 3 },
+        _ => Tail::Pos { seed, by_site: 4 },
     }
 }

@@ -18,6 +18,8 @@ pub(crate) struct Planned {
     ranking: Vec<Thread>,
     demotions: Vec<u32>,
     tail_steps: u32,
+    /// For [`Tail::Pos`]: the priority of each thread's next step.
+    priorities: [u32; Thread::MAX + 1],
 }
 
 impl Planned {
@@ -29,13 +31,16 @@ impl Planned {
             ranking: Vec::new(),
             demotions: Vec::new(),
             tail_steps: 0,
+            priorities: [0; Thread::MAX + 1],
         }
     }
 
     pub fn load(&mut self, schedule: &Schedule, threads: impl Iterator<Item = Thread>) {
         self.schedule.clone_from(schedule);
         (self.slice, self.tail_steps) = (0, 0);
-        if let Tail::Random { seed, .. } | Tail::Pct { seed, .. } = schedule.tail {
+        if let Tail::Random { seed, .. } | Tail::Pct { seed, .. } | Tail::Pos { seed, .. } =
+            schedule.tail
+        {
             self.rng = SmallRng::seed_from_u64(seed.into());
         }
         if let Tail::Pct { depth, steps, .. } = schedule.tail {
@@ -58,6 +63,38 @@ impl Planned {
         ranked
             .find(|&thread| choice.enabled.contains(thread))
             .unwrap_or(choice.current)
+    }
+
+    fn by_partial_order(&mut self, choice: &Choice<'_>, seed: u32, by_site: u8) -> Thread {
+        let is_first = std::mem::replace(&mut self.tail_steps, 1) == 0;
+        let mut best = (0, choice.current);
+        for thread in choice.enabled.iter() {
+            let step = choice.next_step(thread);
+            let priority = &mut self.priorities[thread.index()];
+            if is_first || thread == choice.current {
+                let bits: u32 = self.rng.random();
+                let of_site =
+                    u64::from(step.site_hash() ^ seed).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+                let of_site =
+                    ((of_site ^ of_site >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 32) as u32;
+                *priority = if bits % 4 < by_site.into() {
+                    of_site ^ bits >> 20
+                } else {
+                    bits
+                };
+            } else if choice.yielding
+                || choice
+                    .steps
+                    .last()
+                    .is_some_and(|last| last.conflicts_with(step))
+            {
+                *priority = self.rng.random();
+            }
+            if !(choice.yielding && thread == choice.current) {
+                best = best.max((u64::from(*priority) + 1, thread));
+            }
+        }
+        best.1
     }
 
     fn at_random(&mut self, choice: &Choice<'_>, stride: u8) -> Thread {
@@ -106,6 +143,7 @@ impl Policy for Planned {
             Tail::Finish => choice.without_preemption(),
             Tail::Random { stride, .. } => self.at_random(choice, stride),
             Tail::Pct { .. } => self.by_priority(choice),
+            Tail::Pos { seed, by_site } => self.by_partial_order(choice, seed, by_site),
         }
     }
 

@@ -34,6 +34,21 @@ struct Object {
     destructed: bool,
 }
 
+/// Guesses an object from its address, since every dereference has to find one.
+struct Recent([ObjectId; 256]);
+
+impl Recent {
+    fn slot(address: usize) -> usize {
+        ((address as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56) as usize
+    }
+}
+
+impl Default for Recent {
+    fn default() -> Self {
+        Self([ObjectId(0); 256])
+    }
+}
+
 type Work = Box<dyn FnOnce()>;
 
 #[derive(Default)]
@@ -41,6 +56,7 @@ pub(crate) struct Heap {
     objects: Vec<Object>,
     /// Sorted by address.
     starts: Vec<(usize, ObjectId)>,
+    recent: Recent,
     retired: Vec<ObjectId>,
     deferred: Vec<(Threads, Work)>,
     pinned: Threads,
@@ -53,6 +69,7 @@ impl Heap {
         let (id, start) = (ObjectId(self.objects.len() as u32), allocation.start.addr());
         let place = self.starts.partition_point(|&(other, _)| other < start);
         self.starts.insert(place, (start, id));
+        self.recent.0[Recent::slot(start)] = id;
         self.objects.push(Object {
             allocation,
             created: (by, site),
@@ -64,7 +81,16 @@ impl Heap {
     }
 
     /// The object that `address` lies in, and how far in.
+    #[inline]
     pub fn containing(&self, address: usize) -> Option<(ObjectId, usize)> {
+        let guess = self.recent.0[Recent::slot(address)];
+        if self
+            .objects
+            .get(guess.index())
+            .is_some_and(|o| o.allocation.start.addr() == address)
+        {
+            return Some((guess, 0));
+        }
         let after = self.starts.partition_point(|&(start, _)| start <= address);
         let &(start, id) = self.starts[..after].last()?;
         let offset = address - start;

@@ -8,6 +8,7 @@ use super::step::{Action, Effects};
 use super::weak::Channel;
 use super::{Record, World};
 use crate::subject::{Journal, Stamp, Style};
+use crate::thread::Thread;
 
 impl Journal for World {
     fn record(&self, event: Event) -> Stamp {
@@ -43,6 +44,7 @@ impl Journal for World {
         let stamp = machine.records.len() as Stamp;
         if machine.is_recording && machine.failure.is_none() {
             let (index, steps) = (machine.me().index, machine.steps.len());
+            let event = self.append(thread, event);
             machine.records.push(Record {
                 stamp,
                 thread,
@@ -76,6 +78,7 @@ impl Journal for World {
             step.effects.add(Effects::ENDS);
             step.effects.add(Effects::BEGINS);
         }
+        let event = self.append(thread, event);
         machine.records.push(Record {
             stamp,
             thread,
@@ -88,6 +91,35 @@ impl Journal for World {
 }
 
 impl World {
+    /// Moves `event` into the history, and returns its kind.
+    #[inline]
+    fn append(&self, thread: Thread, event: Event) -> Event<()> {
+        let kind = match event {
+            Event::Begin => Event::Begin,
+            Event::Op(_) => Event::Op(()),
+            Event::TryCommit => Event::TryCommit,
+            Event::Commit => Event::Commit,
+            Event::Abort => Event::Abort,
+        };
+        let pushed = self.history.borrow_mut().push(thread.index() as u32, event);
+        pushed.expect("the harness records well-formed histories");
+        kind
+    }
+
+    pub(super) fn put_backdated_events_in_place(&self) {
+        let mut machine = self.machine.borrow_mut();
+        if machine.has_backdated {
+            let history = self.history.borrow().clone();
+            let mut events: Vec<_> = machine.records.drain(..).zip(history.events()).collect();
+            events.sort_by_key(|(record, _)| record.stamp);
+            self.history.borrow_mut().clear();
+            for (record, (_, event)) in events {
+                self.append(record.thread, event.cloned());
+                machine.records.push(record);
+            }
+        }
+    }
+
     fn retries_closures(&self) -> bool {
         self.target.entry.vocabulary.style == Style::Retried
     }

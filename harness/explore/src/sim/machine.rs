@@ -20,11 +20,11 @@ use crate::subject::Stamp;
 use crate::thread::{Thread, Threads};
 use crate::{Condition, MemoryModel, Target};
 
-/// An event of the history.
+/// What the history does not say of one of its events.
 pub(crate) struct Record {
     pub stamp: Stamp,
     pub thread: Thread,
-    pub event: Event,
+    pub event: Event<()>,
     /// Which of the thread's transactions in the scenario it belongs to.
     pub index: usize,
     /// How many steps had been taken.
@@ -234,12 +234,6 @@ impl Machine {
         let bits = (*luck ^ (*luck >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
         let bits = (bits ^ (bits >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
         bits ^ (bits >> 31)
-    }
-
-    pub(super) fn sort_records(&mut self) {
-        if self.has_backdated {
-            self.records.sort_by_key(|record| record.stamp);
-        }
     }
 
     /// The step that `thread` was waiting to take when the execution failed.

@@ -16,6 +16,8 @@ use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use txfuzz_check::History;
+
 pub(crate) use machine::{Machine, Record};
 pub(crate) use step::{Action, Effects, SiteHash, Step, site_text};
 
@@ -31,6 +33,7 @@ struct World {
     scenario: RefCell<Scenario>,
     instance: RefCell<Option<Arc<dyn Instance>>>,
     machine: RefCell<Machine>,
+    history: RefCell<History>,
 }
 
 /// Runs executions of one target, reusing its stacks and buffers.
@@ -46,6 +49,7 @@ impl Simulator {
             scenario: RefCell::default(),
             instance: RefCell::default(),
             machine: RefCell::default(),
+            history: RefCell::new(History::new(Arc::clone(&target.entry.objects))),
         });
         let engine = engine::Engine::new(Rc::clone(&world));
         Self { world, engine }
@@ -65,15 +69,16 @@ impl Simulator {
             .borrow_mut()
             .reset(&world.target, scenario, policy, lasso);
 
+        world.history.borrow_mut().clear();
+
         let outer_flaw = txfuzz_sync::runtime::inject_flaw(world.target.flaw);
         txfuzz_sync::runtime::simulate(&**world, || self.engine.execute());
         txfuzz_sync::runtime::inject_flaw(outer_flaw);
         // Only an abandoned execution leaves its structure, whose destructor may need shuttle.
         std::mem::forget(world.instance.take());
 
-        let mut machine = world.machine.borrow_mut();
-        machine.sort_records();
-        match machine.unsupported {
+        world.put_backdated_events_in_place();
+        match world.machine.borrow().unsupported {
             None => Ok(()),
             Some(reason) => Err(Error::Usage(format!(
                 "{} {reason}",
@@ -85,6 +90,11 @@ impl Simulator {
     /// The scenario of the last execution.
     pub fn scenario(&self) -> Ref<'_, Scenario> {
         self.world.scenario.borrow()
+    }
+
+    /// The history of the last execution.
+    pub fn history(&self) -> Ref<'_, History> {
+        self.world.history.borrow()
     }
 
     /// The record of the last execution.
