@@ -1,15 +1,30 @@
 //! Decides whether a history meets a condition.
 
-use std::fmt;
+use std::time::Duration;
 
-use rustc_hash::FxHashSet;
+use crate::judge::{Answer, Guesser, Placed, Question, causal, conflict};
+use crate::lower::{Part, Plan};
+use crate::meter::Meter;
+use crate::solve::Aim;
+use crate::{Condition, Explanation, History, ModelKind, Spec, SpecError, Verdict, spec};
 
-use crate::{Condition, History, State, Status, Transaction, Verdict};
-
-/// Judges histories against one condition.
+/// Judges histories against one condition. Reuse it: it keeps its buffers.
+///
+/// A pass or a violation is exact. A check that runs out of steps, time or memory says
+/// [`Verdict::Undecided`]. By default the clock plays no part, so verdicts are reproducible.
 #[derive(Debug)]
 pub struct Checker {
-    condition: Condition,
+    rule: Rule,
+    steps: Option<u64>,
+    time: Option<Duration>,
+    memory: usize,
+    guesser: Guesser,
+}
+
+#[derive(Debug)]
+enum Rule {
+    BuiltIn(Condition),
+    Spec(Spec),
 }
 
 /// Why a history cannot be judged at all.
@@ -19,128 +34,237 @@ pub enum CheckError {
     /// The condition is not defined for a model of the history.
     #[error("{0}")]
     NotApplicable(String),
+    /// The spec failed on this history.
+    #[error(transparent)]
+    Spec(#[from] SpecError),
+    /// The orders are too many to list.
+    #[error("there are too many orders to list; the limit is {0} transaction numbers in all")]
+    TooManyOrders(usize),
 }
 
-/// Why a history violates a condition.
+/// A verdict with its evidence.
 #[derive(Clone, Debug)]
-pub struct Explanation {
-    order: Vec<usize>,
-    culprits: Vec<usize>,
+pub struct Judgement {
+    verdict: Verdict,
+    order: Option<Vec<Placed>>,
+    explanation: Option<Box<Explanation>>,
 }
 
-impl Explanation {
-    /// The numbers of the transactions that matter.
-    pub fn culprits(&self) -> &[usize] {
-        &self.culprits
+impl Judgement {
+    /// What the checker concluded.
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
     }
 
-    /// The longest legal order, as transaction numbers.
-    pub fn order(&self) -> &[usize] {
-        &self.order
-    }
-}
-
-impl fmt::Display for Explanation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "none of {:?} can follow the legal order {:?}",
-            self.culprits, self.order
+    /// The order that shows a pass: the number of each transaction, and whether it takes effect.
+    ///
+    /// Under snapshot isolation it is the order of the commits. There is none where threads need
+    /// orders of their own.
+    pub fn order(&self) -> Option<impl ExactSizeIterator<Item = (usize, bool)>> {
+        Some(
+            self.order
+                .as_ref()?
+                .iter()
+                .map(|placed| (placed.index as usize + 1, placed.commits)),
         )
     }
+
+    /// The explanation of a violation.
+    pub fn explanation(&self) -> Option<&Explanation> {
+        self.explanation.as_deref()
+    }
+}
+
+/// Every order that one happens-before graph allows, legal or not.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Orders {
+    /// The thread that the graph belongs to, or `None` for the shared graph.
+    pub thread: Option<u32>,
+    /// Lists of transaction numbers.
+    pub orders: Vec<Vec<usize>>,
 }
 
 impl Checker {
     /// A checker for a built-in condition.
     pub fn new(condition: Condition) -> Self {
-        Self { condition }
+        Self::with_rule(Rule::BuiltIn(condition))
     }
 
-    /// Judges `history`.
-    pub fn check(&mut self, history: &History) -> Result<Verdict, CheckError> {
-        use Condition::{Opacity, Serializability, StrictSerializability};
-        if !matches!(
-            self.condition,
-            Serializability | StrictSerializability | Opacity
-        ) {
-            return Err(CheckError::NotApplicable(format!(
-                "{} is not supported",
-                self.condition
-            )));
+    /// A checker for a condition written in the condition language.
+    pub fn from_spec(spec: Spec) -> Self {
+        Self::with_rule(Rule::Spec(spec))
+    }
+
+    fn with_rule(rule: Rule) -> Self {
+        Self {
+            rule,
+            steps: None,
+            time: None,
+            memory: 4 << 30,
+            guesser: Guesser::default(),
         }
-        Ok(self
-            .explain(history)
-            .map_or(Verdict::Pass, |_| Verdict::Violation))
+    }
+
+    /// Limits the steps of each check; a step is about one transaction tried on the model. The
+    /// default is 20 million and 1,000 for each event, or no limit if there is one on time.
+    #[must_use]
+    pub fn with_step_limit(self, steps: u64) -> Self {
+        Self {
+            steps: Some(steps),
+            ..self
+        }
+    }
+
+    /// Limits the time of each check. Explaining a violation may take as long again.
+    #[must_use]
+    pub fn with_time_limit(self, time: Duration) -> Self {
+        Self {
+            time: Some(time),
+            ..self
+        }
+    }
+
+    /// Limits the memory of each check, the history included. The default is 4 GiB.
+    #[must_use]
+    pub fn with_memory_limit(self, bytes: usize) -> Self {
+        Self {
+            memory: bytes,
+            ..self
+        }
+    }
+
+    /// The name of the condition or of the spec.
+    pub fn name(&self) -> &str {
+        match &self.rule {
+            Rule::BuiltIn(condition) => condition.name(),
+            Rule::Spec(spec) => spec.name(),
+        }
+    }
+
+    /// Judges `history`, and gathers no evidence. This is the fast way.
+    #[inline]
+    pub fn check(&mut self, history: &History) -> Result<Verdict, CheckError> {
+        if let Rule::BuiltIn(condition) = self.rule
+            && condition != Condition::ConflictSerializability
+            && self
+                .guesser
+                .confirms(history, condition == Condition::Opacity)
+        {
+            return applies(condition, history).map(|()| Verdict::Pass);
+        }
+        Ok(self.run(history, Aim::Verdict)?.verdict)
+    }
+
+    /// Judges `history`, and gives the order behind a pass or the explanation of a violation.
+    pub fn judge(&mut self, history: &History) -> Result<Judgement, CheckError> {
+        self.run(history, Aim::Blame)
     }
 
     /// Explains why `history` violates the condition, if it does.
     pub fn explain(&mut self, history: &History) -> Option<Explanation> {
-        let opacity = self.condition == Condition::Opacity;
-        let mut left: Vec<_> = history.transactions().collect();
-        left.retain(|t| opacity || matches!(t.status(), Status::Committed | Status::CommitPending));
-        left.sort_by_key(|t| t.end().unwrap_or(usize::MAX));
-        let states: Vec<_> = history
-            .objects()
-            .iter()
-            .map(|o| o.initial_state())
-            .collect();
-        let best = Explanation {
-            order: vec![],
-            culprits: vec![],
+        Some(*self.judge(history).ok()?.explanation?)
+    }
+
+    /// Lists the orders that the happens-before graphs allow, less those that `commutes_with`
+    /// prunes. A pending commit counts as committed.
+    pub fn orders(&self, history: &History) -> Result<Vec<Orders>, CheckError> {
+        match &self.rule {
+            Rule::Spec(spec) => spec::orders(spec, history, &mut self.meter(history)),
+            Rule::BuiltIn(condition) => match Spec::example(*condition) {
+                Some(spec) => spec::orders(&spec, history, &mut self.meter(history)),
+                None => Err(CheckError::NotApplicable(format!(
+                    "{condition} has no happens-before graph to list the orders of"
+                ))),
+            },
+        }
+    }
+
+    fn meter(&self, history: &History) -> Meter {
+        let default = match self.time {
+            Some(_) => u64::MAX,
+            None => 20_000_000 + 1000 * history.events().len() as u64,
         };
-        let mut search = Search {
-            condition: self.condition,
-            seen: Default::default(),
-            best,
+        Meter::new(
+            self.steps.unwrap_or(default),
+            self.time,
+            self.memory.saturating_sub(history.footprint()),
+        )
+    }
+
+    fn run(&self, history: &History, aim: Aim) -> Result<Judgement, CheckError> {
+        let meter = &mut self.meter(history);
+        let answer = match &self.rule {
+            _ if history.footprint() > self.memory => Answer::Undecided,
+            Rule::Spec(spec) => spec::answer(spec, history, aim, meter)?,
+            Rule::BuiltIn(condition) => {
+                applies(*condition, history)?;
+                answer(*condition, history, aim, meter)
+            }
         };
-        (!search.extend(&mut vec![], &left, &states)).then_some(search.best)
+        let (verdict, order, explanation) = match answer {
+            Answer::Pass(order) => (Verdict::Pass, order, None),
+            Answer::Violation(explanation) => (Verdict::Violation, None, explanation),
+            Answer::Undecided => (Verdict::Undecided, None, None),
+        };
+        Ok(Judgement {
+            verdict,
+            order,
+            explanation,
+        })
     }
 }
 
-struct Search {
-    condition: Condition,
-    seen: FxHashSet<(Vec<usize>, Vec<State>)>,
-    best: Explanation,
+fn answer(condition: Condition, history: &History, aim: Aim, meter: &mut Meter) -> Answer {
+    let question = match condition {
+        Condition::CausalConsistency => return causal::answer(history, aim, meter),
+        Condition::ConflictSerializability => return conflict::answer(history, aim),
+        _ => question(condition, history),
+    };
+    question.answer(history, condition.name(), aim, meter)
 }
 
-impl Search {
-    fn extend(&mut self, order: &mut Vec<usize>, left: &[Transaction], states: &[State]) -> bool {
-        let opacity = self.condition == Condition::Opacity;
-        if left
-            .iter()
-            .all(|t| !opacity && t.status() == Status::CommitPending)
-        {
-            return true;
+/// The question that settles a condition which asks for a single order.
+pub(crate) fn question(condition: Condition, history: &History) -> Question {
+    let part = if condition == Condition::Opacity {
+        Part::among_all
+    } else {
+        Part::among_committed
+    };
+    Question {
+        plan: Plan {
+            snapshots: condition == Condition::SnapshotIsolation,
+            ..Plan::new(history, part)
+        },
+        timed: matches!(
+            condition,
+            Condition::StrictSerializability | Condition::Opacity
+        ),
+    }
+}
+
+#[inline]
+fn applies(condition: Condition, history: &History) -> Result<(), CheckError> {
+    let (suits, models): (fn(ModelKind) -> bool, _) = match condition {
+        Condition::SnapshotIsolation => (
+            ModelKind::is_keyed,
+            "models with keys, such as set, map and memory",
+        ),
+        Condition::ConflictSerializability => {
+            (|kind| kind == ModelKind::Memory, "the memory model")
         }
-        let numbers: Vec<_> = left.iter().map(|t| t.number()).collect();
-        if order.len() >= self.best.order.len() {
-            self.best = Explanation {
-                order: order.clone(),
-                culprits: numbers.clone(),
-            };
-        }
-        if !self.seen.insert((numbers, states.to_vec())) {
-            return false;
-        }
-        let deadline = left[0]
-            .end()
-            .filter(|_| self.condition != Condition::Serializability);
-        left.iter().enumerate().any(|(index, next)| {
-            let mut after = states.to_vec();
-            let legal = next.ops().all(|op| {
-                let result = after[op.object()].apply(op.operation(), op.args());
-                op.result().is_none_or(|recorded| *recorded == result)
-            });
-            if !legal || deadline.is_some_and(|end| end < next.begin()) {
-                return false;
-            }
-            let rest = [&left[..index], &left[index + 1..]].concat();
-            let may_commit = matches!(next.status(), Status::Committed | Status::CommitPending);
-            order.push(next.number());
-            let found = may_commit && self.extend(order, &rest, &after)
-                || next.status() != Status::Committed && self.extend(order, &rest, states);
-            order.pop();
-            found
-        })
+        _ => return Ok(()),
+    };
+    match history
+        .objects()
+        .iter()
+        .find(|object| !suits(object.kind()))
+    {
+        None => Ok(()),
+        Some(object) => Err(CheckError::NotApplicable(format!(
+            "{condition} is defined only for {models}, and object {:?} is a {}",
+            object.name(),
+            object.model_name()
+        ))),
     }
 }

@@ -66,6 +66,10 @@ impl Op {
         self.result.as_ref()
     }
 
+    pub(crate) fn forget_result(&mut self) {
+        self.result = None;
+    }
+
     #[inline]
     pub(crate) fn arity(&self) -> usize {
         self.arity.into()

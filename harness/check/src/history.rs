@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::{Event, Object, Op};
+use crate::model::Access;
+use crate::{Event, Object, Op, Value};
 
 /// Marks a missing index or position. It compares later than every real position.
 pub(crate) const NONE: u32 = u32::MAX;
@@ -23,6 +24,8 @@ pub struct History {
     events: Vec<(u32, Event<u32>)>,
     calls: Vec<Call>,
     records: Vec<Record>,
+    /// The line of each event, as far as they came from a file.
+    lines: Vec<u32>,
     open_low: [u32; LOW_THREADS],
     open_high: FxHashMap<u32, u32>,
 }
@@ -87,6 +90,7 @@ impl History {
             events: Vec::new(),
             calls: Vec::new(),
             records: Vec::new(),
+            lines: Vec::new(),
             open_low: [NONE; LOW_THREADS],
             open_high: FxHashMap::default(),
         }
@@ -97,6 +101,7 @@ impl History {
         self.events.clear();
         self.calls.clear();
         self.records.clear();
+        self.lines.clear();
         self.open_low.fill(NONE);
         self.open_high.clear();
     }
@@ -242,6 +247,75 @@ impl History {
         }
     }
 
+    /// The line of the event at `position`: in the file that it was read from, or else in the one
+    /// that [`Self::write_jsonl`] writes.
+    pub fn line(&self, position: usize) -> usize {
+        self.lines
+            .get(position)
+            .map_or(position + 2, |&line| line as usize)
+    }
+
+    /// Like [`Self::push`], for an event that stands on `line` of a file.
+    pub(crate) fn push_at(
+        &mut self,
+        line: usize,
+        thread: u32,
+        event: Event,
+    ) -> Result<(), HistoryError> {
+        self.push(thread, event)?;
+        self.lines.push(line.try_into().unwrap_or(u32::MAX));
+        Ok(())
+    }
+
+    /// The transactions in the order of their ends, and then those that have none.
+    #[inline]
+    pub(crate) fn transactions_by_end(&self) -> impl Iterator<Item = Transaction<'_>> {
+        let ends = self
+            .events
+            .iter()
+            .filter(|(_, event)| matches!(event, Event::Commit | Event::Abort));
+        let endless = self
+            .transactions()
+            .filter(|transaction| transaction.end().is_none());
+        ends.map(|&(index, _)| self.at(index)).chain(endless)
+    }
+
+    /// The event at `position`, with its transaction.
+    #[inline]
+    pub(crate) fn event(&self, position: usize) -> Option<(Transaction<'_>, Event<&Op>)> {
+        let &(index, event) = self.events.get(position)?;
+        Some((
+            self.at(index),
+            event.map(|call| &self.calls[call as usize].op),
+        ))
+    }
+
+    /// The key that `op` touches, and how.
+    #[inline]
+    pub(crate) fn access<'a>(&self, op: &'a Op) -> (&'a Value, Access<'a>) {
+        self.objects[op.object()]
+            .kind()
+            .access(op.operation(), op.args())
+    }
+
+    /// A copy in which the results of the chosen transactions are unknown.
+    pub(crate) fn without_results(&self, forgets: impl Fn(u32) -> bool) -> Self {
+        let mut copy = self.clone();
+        for &(index, event) in &self.events {
+            if let (Event::Op(call), true) = (event, forgets(index)) {
+                copy.calls[call as usize].op.forget_result();
+            }
+        }
+        copy
+    }
+
+    /// Roughly the memory that it takes, and that a check of it needs for a start.
+    pub(crate) fn footprint(&self) -> usize {
+        24 * self.events.len()
+            + (size_of::<Call>() + 48) * self.calls.len()
+            + 128 * self.records.len()
+    }
+
     /// An operation of this history as text, such as `q.dequeue() -> 7`. An unknown result is `?`.
     pub fn describe(&self, op: &Op) -> String {
         let result = op.result().map_or("?".to_owned(), ToString::to_string);
@@ -274,6 +348,17 @@ impl<'a> Transaction<'a> {
     #[inline]
     pub fn number(self) -> usize {
         self.index as usize + 1
+    }
+
+    #[inline]
+    pub(crate) fn index(self) -> u32 {
+        self.index
+    }
+
+    /// Whether it ends before `other` begins.
+    #[inline]
+    pub fn precedes(self, other: Self) -> bool {
+        self.record.end < other.record.begin
     }
 
     /// The thread that ran it.

@@ -21,17 +21,29 @@
 mod checker;
 mod condition;
 mod event;
+mod explain;
 mod format;
 mod history;
+mod judge;
+mod lower;
+mod meter;
 mod model;
+mod problem;
+mod solve;
+mod spec;
+#[cfg(test)]
+mod tests;
 mod value;
 
-pub use checker::{CheckError, Checker, Explanation};
+pub use checker::{CheckError, Checker, Judgement, Orders};
 pub use condition::{Condition, UnknownName, Verdict};
 pub use event::{Event, Op};
+pub use explain::{Anomaly, Explanation, Mismatch};
+pub use format::{ReadError, Reader};
 pub use history::{History, HistoryError, Status, Transaction};
 pub use model::{
     DataType, Either, Map, MapOp, Memory, MemoryOp, Model, ModelKind, Object, Operation, Param,
     Queue, QueueOp, Set, SetOp, Signature, State,
 };
+pub use spec::{Spec, SpecError};
 pub use value::Value;

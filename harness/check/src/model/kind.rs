@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::LazyLock;
 
 use crate::condition::position_of;
 use crate::{MapOp, MemoryOp, Operation, Param, QueueOp, SetOp, Signature, UnknownName, Value};
@@ -58,8 +59,19 @@ pub(crate) enum Access<'a> {
     Opaque,
 }
 
-static NULL: Value = Value::Null;
-static TRUE: Value = Value::Bool(true);
+impl Access<'_> {
+    /// Whether the state decides if it writes.
+    pub(crate) fn is_conditional(self) -> bool {
+        matches!(
+            self,
+            Self::Cas(..) | Self::Fill(_) | Self::Replace(Value::Null)
+        )
+    }
+}
+
+/// The content of an absent key, and of a key that is in a set.
+pub(crate) static NULL: Value = Value::Null;
+pub(crate) static TRUE: Value = Value::Bool(true);
 
 impl ModelKind {
     /// The models that Jepsen and Porcupine files can follow.
@@ -119,12 +131,16 @@ impl ModelKind {
     }
 
     /// What a cell holds until it is written.
-    pub(crate) fn blank(self) -> Value {
+    #[inline]
+    pub(crate) fn blank(self) -> &'static Value {
+        static ZERO: Value = Value::Int(0);
+        static NO_TEXT: LazyLock<Value> = LazyLock::new(|| "".into());
+        static NO_ITEMS: LazyLock<Value> = LazyLock::new(|| Vec::<Value>::new().into());
         match self {
-            Self::Memory => Value::Int(0),
-            Self::Kv => "".into(),
-            Self::ListAppend => Vec::<Value>::new().into(),
-            _ => Value::Null,
+            Self::Memory => &ZERO,
+            Self::Kv => &NO_TEXT,
+            Self::ListAppend => &NO_ITEMS,
+            _ => &NULL,
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod custom;
 mod data_type;
+mod effect;
 mod kind;
 mod object;
 mod operation;
@@ -10,6 +11,7 @@ mod state;
 pub use custom::Model;
 pub use data_type::{DataType, Either, Map, MapOp, Memory, MemoryOp, Queue, QueueOp, Set, SetOp};
 pub use kind::ModelKind;
+pub(crate) use kind::{Access, NULL, TRUE};
 pub use object::Object;
 pub use operation::{Operation, Param, Signature};
 pub(crate) use state::Contents;

@@ -3,7 +3,7 @@
 use super::custom::Custom;
 use super::operation::kebab_case;
 use super::state::Contents;
-use crate::{Model, ModelKind, Op, Operation, Signature, State};
+use crate::{Model, ModelKind, Op, Operation, Signature, State, Value};
 
 /// One shared object of a history: its name, its model and its initial state.
 #[derive(Clone, Debug)]
@@ -42,6 +42,52 @@ impl Object {
                 contents,
             },
         }
+    }
+
+    /// The same built-in object, starting with `init`: keys, items, or `[key, value]` pairs.
+    pub(crate) fn holding(mut self, init: Vec<Value>) -> Result<Self, String> {
+        let kind = self.kind();
+        let plain = |value: &Value| match kind.demands(0, value) {
+            Some(demand) => Err(format!("each key and value in `init` must be {demand}")),
+            None => Ok(value.clone()),
+        };
+        for entry in &init {
+            let cells = match &mut self.initial.contents {
+                Contents::Cells(cells) => cells,
+                Contents::Queue(items) => {
+                    items.push_back(plain(entry)?);
+                    continue;
+                }
+                Contents::Custom(_) => unreachable!("a user's model starts as its default"),
+            };
+            let (key, value) = match (kind, entry.as_list()) {
+                (ModelKind::Set, _) => (plain(entry)?, Value::Bool(true)),
+                (ModelKind::Kv, Some([_, value])) if value.as_str().is_none() => {
+                    return Err("a kv holds strings".to_owned());
+                }
+                (ModelKind::ListAppend, Some([_, value])) if value.as_list().is_none() => {
+                    return Err("a list-append holds lists".to_owned());
+                }
+                (ModelKind::Mutex, Some([key, Value::Bool(held)])) => {
+                    (key.clone(), held.then_some(true).into())
+                }
+                (ModelKind::Mutex, _) => {
+                    return Err("a mutex starts as true (held) or false".to_owned());
+                }
+                (_, Some([key, value])) => (plain(key)?, plain(value)?),
+                _ => {
+                    return Err(format!(
+                        "the `init` of a {kind} is a list of [key, value] pairs"
+                    ));
+                }
+            };
+            if value == *kind.blank() {
+                cells.remove(&key)
+            } else {
+                cells.insert(key, value)
+            };
+        }
+        Ok(self)
     }
 
     /// The same object under another name.

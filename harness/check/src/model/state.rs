@@ -37,13 +37,43 @@ impl State {
             (Contents::Queue(items), _) => items.is_empty().into(),
             (Contents::Cells(cells), _) => {
                 let blank = self.kind.blank();
-                let mut cell = cells.remove(key).unwrap_or_else(|| blank.clone());
-                let result = access.apply(&mut cell);
-                if cell != blank {
-                    cells.insert(key.clone(), cell);
+                let cell = cells.entry(key.clone()).or_insert_with(|| blank.clone());
+                let result = access.apply(cell);
+                if cell == blank {
+                    cells.remove(key);
                 }
                 result
             }
+        }
+    }
+
+    /// A copy that is only good for operations on `keys`.
+    pub(crate) fn excerpt<'a>(&self, keys: impl Iterator<Item = &'a Value>) -> Self {
+        let Contents::Cells(cells) = &self.contents else {
+            return self.clone();
+        };
+        let kept = keys.filter_map(|key| Some((key.clone(), cells.get(key)?.clone())));
+        Self {
+            kind: self.kind,
+            contents: Contents::Cells(kept.collect()),
+        }
+    }
+
+    /// What the cell under `key` holds, if the model has cells.
+    pub(crate) fn cell(&self, key: &Value) -> Option<&Value> {
+        match &self.contents {
+            Contents::Cells(cells) => Some(cells.get(key).unwrap_or(self.kind.blank())),
+            _ => None,
+        }
+    }
+
+    /// Whether this is a built-in model with nothing in it.
+    #[inline]
+    pub(crate) fn is_blank(&self) -> bool {
+        match &self.contents {
+            Contents::Cells(cells) => cells.is_empty(),
+            Contents::Queue(items) => items.is_empty(),
+            Contents::Custom(_) => false,
         }
     }
 

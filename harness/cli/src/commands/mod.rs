@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod check;
 mod list;
 mod mutants;
 mod replay;
@@ -19,6 +20,8 @@ pub enum Command {
     Mutants(mutants::Mutants),
     /// Rerun reproducers or cargo-fuzz artifacts, and explain them
     Replay(replay::Replay),
+    /// Judge recorded histories, and explain each violation
+    Check(check::Check),
 }
 
 impl Command {
@@ -28,6 +31,7 @@ impl Command {
             Self::Test(command) => command.run(subjects),
             Self::Mutants(command) => command.run(subjects),
             Self::Replay(command) => command.run(subjects),
+            Self::Check(command) => command.run(),
         }
     }
 }

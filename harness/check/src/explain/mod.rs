@@ -1,0 +1,298 @@
+//! Says why a history violates a condition.
+
+mod anomaly;
+mod dead_end;
+mod text;
+
+use std::fmt;
+
+pub use self::anomaly::Anomaly;
+use self::anomaly::Diagnosis;
+use self::dead_end::DeadEnd;
+use self::text::Text;
+use crate::judge::Question;
+use crate::judge::conflict::{Conflict, Mode};
+use crate::meter::Meter;
+use crate::solve::{Core, Refutation};
+use crate::{Event, History, Op, Transaction, Value};
+
+/// The most transactions that are named because they wrote what a culprit read.
+const MAX_WRITERS: usize = 6;
+
+/// Why a history violates a condition. It displays as text of at most 100 columns.
+#[derive(Clone, Debug)]
+pub struct Explanation {
+    anomaly: Option<Anomaly>,
+    culprits: Vec<usize>,
+    order: Vec<usize>,
+    mismatches: Vec<Mismatch>,
+    headline: Text,
+    body: Text,
+}
+
+/// Why a transaction cannot follow the longest legal order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Mismatch {
+    /// The number of the transaction.
+    pub transaction: usize,
+    /// The position of its first wrong operation among the events.
+    pub position: usize,
+    /// That operation, such as `q.dequeue()`.
+    pub call: String,
+    /// The recorded result.
+    pub observed: Value,
+    /// The result that the model gives.
+    pub expected: Value,
+}
+
+impl Explanation {
+    /// The name of what went wrong, where that is certain.
+    pub fn anomaly(&self) -> Option<Anomaly> {
+        self.anomaly
+    }
+
+    /// The numbers of the transactions that matter, ascending: those whose results contradict each
+    /// other, and those that wrote what they saw or should have seen.
+    pub fn culprits(&self) -> &[usize] {
+        &self.culprits
+    }
+
+    /// The longest legal order that was found, as transaction numbers.
+    pub fn order(&self) -> &[usize] {
+        &self.order
+    }
+
+    /// What stops the transactions that could come after [`Self::order`], the culprits first.
+    pub fn mismatches(&self) -> &[Mismatch] {
+        &self.mismatches
+    }
+
+    pub(crate) fn of_refutation(
+        history: &History,
+        question: &Question,
+        title: &str,
+        refutation: Refutation,
+        meter: &Meter,
+    ) -> Self {
+        meter.renewed(history.transactions().len(), |meter| {
+            let (core, witnesses) = refutation.into_core(meter);
+            Self::of_core(history, question, title, core, &witnesses, meter)
+        })
+    }
+
+    pub(crate) fn of_core(
+        history: &History,
+        question: &Question,
+        title: &str,
+        core: Core,
+        witnesses: &[u32],
+        meter: &Meter,
+    ) -> Self {
+        let dead_end = meter.renewed(history.transactions().len(), |meter| {
+            DeadEnd::find(history, question, &core.sources, meter)
+        });
+        let case = Case::new(history, question, &core);
+        let diagnosis = case.diagnose(core.guards);
+        let mut culprits: Vec<u32> = [&core.sources, witnesses].concat();
+        match &diagnosis {
+            Some(Diagnosis { others, .. }) if !others.is_empty() => culprits.extend(others),
+            _ => culprits.extend(case.writers(&dead_end).take(MAX_WRITERS)),
+        }
+        let culprits = numbers(culprits);
+
+        let anomaly = diagnosis.as_ref().and_then(|diagnosis| diagnosis.anomaly);
+        let mut headline = Text::headline(title, anomaly);
+        if let Some(diagnosis) = &diagnosis {
+            headline.paragraph(&diagnosis.reason);
+        }
+        if question.plan.snapshots {
+            headline.paragraph("The order below has every transaction read the latest state; no choice of earlier snapshots helps.");
+        }
+        let order: Vec<usize> = dead_end
+            .order
+            .iter()
+            .map(|placed| placed.index as usize + 1)
+            .collect();
+        let mut body = Text::default();
+        body.transactions(history, &culprits, |op| case.bears_on(op));
+        body.dead_end(history, &order, &dead_end.mismatches);
+        Self {
+            anomaly,
+            culprits,
+            order,
+            mismatches: dead_end.mismatches,
+            headline,
+            body,
+        }
+    }
+
+    pub(crate) fn of_cycle(history: &History, cycle: &[Conflict]) -> Self {
+        let access = |(position, mode): (usize, Mode)| {
+            let (transaction, op) =
+                op_at(history, position).expect("conflicts are between operations");
+            let key = text::shorten(&history.access(op).0.to_string());
+            let (verb, position) = match mode {
+                Mode::Read => ("read", position),
+                Mode::Write => (
+                    "committed a write to",
+                    transaction.end().unwrap_or(position),
+                ),
+            };
+            (
+                transaction.index(),
+                format!(
+                    "T{} {verb} cell {key} (line {})",
+                    transaction.number(),
+                    history.line(position)
+                ),
+            )
+        };
+        let mut headline = Text::headline(crate::Condition::ConflictSerializability.name(), None);
+        headline.paragraph("The conflicts form a cycle. That alone does not rule out serializability, which looks at the values.");
+        let culprits = numbers(
+            cycle
+                .iter()
+                .map(|conflict| access(conflict.earlier).0)
+                .collect(),
+        );
+        let mut body = Text::default();
+        body.transactions(history, &culprits, |_| true);
+        body.list(
+            "The cycle:",
+            cycle.iter().map(|conflict| {
+                format!(
+                    "{} before {}",
+                    access(conflict.earlier).1,
+                    access(conflict.later).1
+                )
+            }),
+        );
+        Self {
+            anomaly: None,
+            culprits,
+            order: Vec::new(),
+            mismatches: Vec::new(),
+            headline,
+            body,
+        }
+    }
+
+    /// The same with another paragraph under the headline.
+    pub(crate) fn noting(mut self, note: &str) -> Self {
+        self.headline.paragraph(note);
+        self
+    }
+}
+
+impl fmt::Display for Explanation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{}{}",
+            self.headline.as_str(),
+            self.body.as_str().trim_end()
+        )
+    }
+}
+
+fn numbers(mut indices: Vec<u32>) -> Vec<usize> {
+    indices.sort_unstable();
+    indices.dedup();
+    indices
+        .into_iter()
+        .map(|index| index as usize + 1)
+        .collect()
+}
+
+fn op_at(history: &History, position: usize) -> Option<(Transaction<'_>, &Op)> {
+    match history.event(position)? {
+        (transaction, Event::Op(op)) => Some((transaction, op)),
+        _ => None,
+    }
+}
+
+/// The transactions and the cells that a violation rests on.
+struct Case<'h> {
+    history: &'h History,
+    question: &'h Question,
+    core: Vec<Transaction<'h>>,
+    /// Empty if any cell may matter.
+    places: Vec<(usize, &'h Value)>,
+}
+
+impl<'h> Case<'h> {
+    fn new(history: &'h History, question: &'h Question, core: &Core) -> Self {
+        let ops = core
+            .places
+            .iter()
+            .filter_map(|&position| op_at(history, position as usize));
+        let places = ops.map(|(_, op)| history.place(op)).collect();
+        Self {
+            history,
+            question,
+            core: core
+                .sources
+                .iter()
+                .map(|&index| history.at(index))
+                .collect(),
+            places,
+        }
+    }
+
+    fn bears_on(&self, op: &Op) -> bool {
+        self.places.is_empty() || self.places.contains(&self.history.place(op))
+    }
+
+    /// Those that stored what the core saw, and those that stored what it should have seen.
+    fn writers(&self, dead_end: &DeadEnd) -> impl Iterator<Item = u32> {
+        let history = self.history;
+        let wrong = dead_end
+            .mismatches
+            .iter()
+            .filter_map(|mismatch| Some((mismatch, op_at(history, mismatch.position)?)));
+        let wrong = wrong
+            .filter(|(_, (reader, _))| self.core.iter().any(|core| core.index() == reader.index()));
+        let latest = wrong.filter_map(|(mismatch, (_, read))| {
+            let queue = history.objects()[read.object()].kind() == crate::ModelKind::Queue;
+            let matters = |op: &Op| {
+                history.place(op) == history.place(read)
+                    && history
+                        .stored(op)
+                        .is_some_and(|item| !queue || *item == mismatch.expected)
+            };
+            dead_end
+                .order
+                .iter()
+                .rev()
+                .find(|placed| placed.commits && history.at(placed.index).ops().any(matters))
+        });
+        let reads = self
+            .core
+            .iter()
+            .flat_map(|&reader| reader.ops().map(move |read| (reader, read)));
+        let sources = reads
+            .filter(|(_, read)| self.bears_on(read))
+            .take(2 * MAX_WRITERS)
+            .filter_map(|(reader, read)| {
+                let others = history
+                    .transactions()
+                    .filter(|&writer| writer.index() != reader.index() && self.may_commit(writer));
+                let writers =
+                    others.filter(|writer| writer.ops().any(|op| history.shows(op, read)));
+                writers.min_by_key(|&writer| {
+                    (
+                        reader.precedes(writer),
+                        writer.begin().abs_diff(reader.begin()),
+                    )
+                })
+            });
+        latest
+            .map(|placed| placed.index)
+            .chain(sources.map(Transaction::index))
+    }
+
+    fn may_commit(&self, transaction: Transaction) -> bool {
+        crate::lower::Part::among_committed(transaction).may_commit()
+    }
+}

@@ -1,0 +1,180 @@
+//! Reads the native format.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::io::BufRead;
+
+use serde::{Deserialize, Deserializer};
+use smallvec::SmallVec;
+
+use super::encoding::Lines;
+use super::threads::Threads;
+use super::write::VERSION;
+use super::{ReadError, Reader};
+use crate::condition::position_of;
+use crate::{Event, History, Object, Op, Value};
+
+const EXAMPLE: &str = r#"{"txfuzz":1,"objects":{"s":{"model":"set"}}}"#;
+
+/// A line this long holds a string or a list, which takes memory of its own.
+const LONG_LINE: usize = 160;
+
+#[derive(Deserialize)]
+#[serde(expecting = "a header")]
+struct Version {
+    txfuzz: Option<serde_json::Value>,
+}
+
+#[derive(Deserialize)]
+struct Header {
+    objects: BTreeMap<String, Declaration>,
+}
+
+#[derive(Deserialize)]
+#[serde(expecting = r#"an object such as {"model":"set"}"#)]
+struct Declaration {
+    model: String,
+    init: Option<Vec<Value>>,
+    #[serde(default)]
+    custom: bool,
+}
+
+/// Lets serde borrow a string from inside an `Option`.
+#[derive(Deserialize)]
+#[serde(transparent)]
+struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+
+#[derive(Deserialize)]
+#[serde(expecting = r#"an event such as {"thread":0,"event":"begin"}"#)]
+struct Line<'a> {
+    thread: Value,
+    #[serde(borrow)]
+    event: Name<'a>,
+    #[serde(borrow)]
+    object: Option<Name<'a>>,
+    #[serde(borrow)]
+    op: Option<Name<'a>>,
+    args: Option<SmallVec<[Value; 3]>>,
+    #[serde(default, deserialize_with = "present")]
+    result: Option<Value>,
+}
+
+/// A result of null is known; only a missing one is not.
+fn present<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Value>, D::Error> {
+    Value::deserialize(deserializer).map(Some)
+}
+
+pub(super) fn read(reader: &Reader, input: impl BufRead) -> Result<History, ReadError> {
+    let mut lines = Lines::new(input);
+    let (number, header) = lines
+        .next()?
+        .ok_or_else(|| ReadError::at(1, "the file is empty"))?;
+    let mut history = History::new(objects(reader, number, header)?.into());
+    let (mut threads, mut extra) = (Threads::default(), 0);
+    while let Some((number, text)) = lines.next()? {
+        let line: Line =
+            serde_json::from_str(text).map_err(|error| ReadError::of_json(number, &error))?;
+        if !matches!(line.thread, Value::Int(_) | Value::Str(_)) {
+            return Err(ReadError::at(
+                number,
+                "`thread` must be an integer or a string",
+            ));
+        }
+        let thread = threads.number(&line.thread);
+        let event = line
+            .event(history.objects())
+            .map_err(|message| ReadError::at(number, message))?;
+        history
+            .push_at(number, thread, event)
+            .map_err(|error| ReadError::at(number, error))?;
+        extra += 8 * text.len().saturating_sub(LONG_LINE);
+        reader.check_size(history.footprint() + extra, number)?;
+    }
+    Ok(history)
+}
+
+fn objects(reader: &Reader, number: usize, text: &str) -> Result<Vec<Object>, ReadError> {
+    let malformed = |error| ReadError::of_json(number, &error);
+    let message = match serde_json::from_str::<Version>(text)
+        .map_err(malformed)?
+        .txfuzz
+    {
+        None => format!("the first line must be a header such as {EXAMPLE}"),
+        Some(version) if version != VERSION => {
+            format!(
+                "the format version is {:.20}, and this txfuzz reads only version {VERSION}",
+                version.to_string()
+            )
+        }
+        Some(_) if reader.init.is_some() => {
+            "--init is for Jepsen files; this file's header gives its initial state".to_owned()
+        }
+        Some(_) => {
+            let header: Header = serde_json::from_str(text).map_err(malformed)?;
+            let declared = header.objects.into_iter().map(|(name, declaration)| {
+                declaration
+                    .object(&name, reader)
+                    .map_err(|message| ReadError::at(number, format!("object {name:?}: {message}")))
+            });
+            return declared.collect();
+        }
+    };
+    Err(ReadError::at(number, message))
+}
+
+impl Declaration {
+    fn object(self, name: &str, reader: &Reader) -> Result<Object, String> {
+        if self.custom {
+            let mut given = reader.objects.iter().flat_map(|objects| objects.iter());
+            return match given.find(|object| object.model_name() == self.model) {
+                Some(object) => Ok(object.clone().named(name)),
+                None => Err(format!(
+                    "{:?} is a model written in Rust, which only a program that holds it can check; give it to `Reader::objects`",
+                    self.model
+                )),
+            };
+        }
+        let kind = self.model.parse().map_err(|error| format!("{error}"))?;
+        Object::built_in(name, kind).holding(self.init.unwrap_or_default())
+    }
+}
+
+impl Line<'_> {
+    fn event(self, objects: &[Object]) -> Result<Event, String> {
+        const EVENTS: [Event<()>; 5] = [
+            Event::Op(()),
+            Event::Begin,
+            Event::TryCommit,
+            Event::Commit,
+            Event::Abort,
+        ];
+        let found = position_of("event", &self.event.0, EVENTS.iter().map(Event::name));
+        match EVENTS[found.map_err(|error| error.to_string())?] {
+            Event::Op(()) => self.op(objects).map(Event::Op),
+            other => Ok(other.map(|()| unreachable!("the event is no operation"))),
+        }
+    }
+
+    fn op(self, objects: &[Object]) -> Result<Op, String> {
+        let object = match (&self.object, objects) {
+            (None, [_]) => 0,
+            (None, _) => return Err("missing field `object`".to_owned()),
+            // The header's objects are sorted by name.
+            (Some(Name(name)), _) => objects
+                .binary_search_by(|object| object.name().cmp(name))
+                .or_else(|_| position_of("object", name, objects.iter().map(Object::name)))
+                .map_err(|error| error.to_string())?,
+        };
+        let names = objects[object]
+            .signatures()
+            .iter()
+            .map(|signature| &*signature.name);
+        let operation = position_of("operation", &self.op.ok_or("missing field `op`")?.0, names);
+        Ok(Op::new(
+            object,
+            operation.map_err(|error| error.to_string())?,
+            self.args.unwrap_or_default(),
+            self.result,
+        ))
+    }
+}

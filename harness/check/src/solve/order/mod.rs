@@ -1,0 +1,244 @@
+//! Repairs a whole order, where the search builds one from the front.
+//!
+//! It replays the current order, turns each wrong result into a demand that every legal order
+//! meets, and reorders until the demands hold. That copes with choices whose consequences show
+//! much later, as in a long queue or without real time. It knows registers and queues only.
+
+mod clauses;
+mod graph;
+mod queues;
+mod registers;
+
+use self::clauses::{Clauses, Demand, Stop};
+use self::graph::Graph;
+use self::queues::Queues;
+use self::registers::Registers;
+use super::index::{Lists, Timeline};
+use super::machine::Machine;
+use crate::history::NONE;
+use crate::meter::{Meter, Spent};
+use crate::problem::{Action, Problem};
+
+/// The most ways of meeting one demand that are kept.
+const MAX_WAYS: usize = 192;
+
+#[derive(Debug)]
+pub(crate) enum Repair {
+    Found(Vec<u32>),
+    /// No order exists, because of these transactions.
+    Refuted(Vec<u32>),
+    /// The wrong results that remain say nothing about the order.
+    GaveUp,
+}
+
+/// The graph's nodes are the transactions, then the end of the order, which the absent ones come
+/// after, and then one point in time for each transaction that ends.
+pub(crate) struct Repairer<'p> {
+    problem: &'p Problem,
+    clauses: Clauses,
+    producers: Lists,
+    registers: Registers,
+    queues: Queues,
+    /// The transactions whose facts are not in the graph yet.
+    unseeded: std::ops::Range<u32>,
+}
+
+/// What a replay needs in order to state its demands.
+struct Replay<'a> {
+    problem: &'a Problem,
+    graph: &'a Graph,
+    producers: &'a Lists,
+    timeline: Timeline<'a>,
+    demands: Vec<Demand>,
+    work: usize,
+}
+
+impl<'p> Repairer<'p> {
+    /// Roughly what [`Self::new`] allocates.
+    pub fn bytes(problem: &Problem) -> usize {
+        100 * problem.txns.len() + 16 * problem.steps.len()
+    }
+
+    pub fn new(problem: &'p Problem) -> Self {
+        let producers = Lists::producers(problem);
+        Self {
+            problem,
+            clauses: Clauses::new(real_time_graph(problem)),
+            registers: Registers::new(problem),
+            queues: Queues::new(problem, &producers),
+            producers,
+            unseeded: 0..problem.required(),
+        }
+    }
+
+    /// Works until there is an answer. It can be called again after running out of budget.
+    pub fn run(&mut self, meter: &mut Meter) -> Result<Repair, Spent> {
+        match self.repair(meter) {
+            Ok(order) => Ok(order.map_or(Repair::GaveUp, Repair::Found)),
+            Err(Stop::Refuted(mut nodes)) => {
+                nodes.retain(|node| self.problem.ids().contains(node));
+                Ok(Repair::Refuted(nodes))
+            }
+            Err(Stop::Inconclusive) => Ok(Repair::GaveUp),
+            Err(Stop::Spent) => Err(Spent),
+        }
+    }
+
+    fn repair(&mut self, meter: &mut Meter) -> Result<Option<Vec<u32>>, Stop> {
+        while let Some(id) = self.unseeded.next() {
+            self.seed(id)?;
+            meter.spend(1 + self.clauses.graph.take_work())?;
+        }
+        loop {
+            let order = self.order();
+            let mut demands = self.replay(&order, meter)?;
+            if demands.is_empty() {
+                let mut machine = Machine::new(self.problem);
+                let legal = order
+                    .iter()
+                    .all(|&id| machine.run(self.problem.txn(id)).is_ok());
+                return Ok(legal.then_some(order));
+            }
+            // What leaves no choice goes first, since it undoes every decision.
+            demands.sort_by_key(|demand| demand.pairs.len().min(2));
+            for demand in demands {
+                self.clauses.enforce(demand, meter)?;
+            }
+        }
+    }
+
+    /// Puts a transaction after the only other one that stores a value or an item that it needs.
+    fn seed(&mut self, id: u32) -> Result<(), Stop> {
+        for step in self.problem.steps(id) {
+            let value = match step.action {
+                Action::Is(value)
+                    if !step.after_own
+                        && value != self.problem.cells[step.cell as usize].initial =>
+                {
+                    value
+                }
+                Action::Dequeue(item) if !step.fleeting && !self.queues.is_initial(item) => item,
+                _ => continue,
+            };
+            if let &[source] = self.producers.get(value)
+                && source != id
+                && let Err(path) = self.clauses.graph.add(source, id, NONE)
+            {
+                return Err(Stop::Refuted(
+                    path.iter().flat_map(|edge| edge.ends).collect(),
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The transactions that are present, in the current order.
+    fn order(&self) -> Vec<u32> {
+        let end = self.problem.ids().end;
+        self.clauses
+            .graph
+            .order()
+            .iter()
+            .copied()
+            .take_while(|&node| node != end)
+            .filter(|&node| node < end)
+            .collect()
+    }
+
+    fn replay(&self, order: &[u32], meter: &mut Meter) -> Result<Vec<Demand>, Spent> {
+        let (problem, graph, producers) = (self.problem, &self.clauses.graph, &self.producers);
+        let timeline = Timeline::new(problem);
+        let mut replay = Replay {
+            problem,
+            graph,
+            producers,
+            timeline,
+            demands: Vec::new(),
+            work: 0,
+        };
+        self.registers.replay(order, &mut replay);
+        self.queues.replay(order, &mut replay);
+        meter.spend(order.len() / 2 + replay.work / 4)?;
+        Ok(replay.demands)
+    }
+}
+
+impl Replay<'_> {
+    /// Whether this round has found enough to go on with.
+    fn is_full(&self) -> bool {
+        self.work > 4096 + 16 * self.problem.txns.len()
+    }
+
+    /// Demands, on behalf of `id`, one of `ways`; the nearest are tried first.
+    fn demand(&mut self, id: u32, blamed: &[u32], ways: impl IntoIterator<Item = (u32, u32)>) {
+        self.demand_ranked(id, blamed, ways, |_| 0);
+    }
+
+    /// Like [`Self::demand`], but a lower rank counts for more than nearness.
+    fn demand_ranked(
+        &mut self,
+        id: u32,
+        blamed: &[u32],
+        ways: impl IntoIterator<Item = (u32, u32)>,
+        rank: impl Fn((u32, u32)) -> u8,
+    ) {
+        let (problem, graph) = (self.problem, self.graph);
+        let possible =
+            |&(from, to): &(u32, u32)| from != to && !problem.txn(to).precedes(problem.txn(from));
+        let mut pairs: Vec<_> = ways.into_iter().filter(possible).collect();
+        self.work += 1 + pairs.len();
+        if pairs.iter().any(|&(from, to)| graph.is_before(from, to)) {
+            return;
+        }
+        pairs.sort_by_cached_key(|&(from, to)| {
+            (
+                rank((from, to)),
+                graph.place(from) - graph.place(to),
+                from,
+                to,
+            )
+        });
+        pairs.dedup();
+        let complete = pairs.len() <= MAX_WAYS;
+        pairs.truncate(MAX_WAYS);
+        pairs.shrink_to_fit();
+        if problem.txn(id).optional {
+            pairs.push((problem.ids().end, id));
+        }
+        self.demands.push(Demand {
+            pairs,
+            blamed: [&[id], blamed].concat(),
+            complete,
+        });
+    }
+}
+
+fn real_time_graph(problem: &Problem) -> Graph {
+    let (end, required) = (problem.ids().end, problem.required());
+    let ending = problem.txns.partition_point(|txn| txn.end != NONE) as u32;
+    let point = |id: u32| end + 1 + id;
+    let timed = (0..ending).flat_map(|id| [id, point(id)]);
+    let mut graph = Graph::new(
+        timed
+            .chain(ending..required)
+            .chain([end])
+            .chain(required..end)
+            .collect(),
+    );
+    let mut link = |from, to| assert!(graph.add(from, to, NONE).is_ok(), "real time has no cycle");
+    for id in 0..ending {
+        link(id, point(id));
+        link(point(id), if id + 1 < ending { point(id + 1) } else { end });
+    }
+    (ending..required).for_each(|id| link(id, end));
+    for (id, txn) in problem.ids().zip(&problem.txns) {
+        if let Some(last) = problem
+            .txns
+            .partition_point(|other| other.precedes(txn))
+            .checked_sub(1)
+        {
+            link(point(last as u32), id);
+        }
+    }
+    graph
+}

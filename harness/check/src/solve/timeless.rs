@@ -1,0 +1,65 @@
+//! Solves a problem that real time does not bind, with real time as a guide.
+
+use super::{Aim, Outcome, decide};
+use crate::history::NONE;
+use crate::meter::Meter;
+use crate::problem::Problem;
+
+/// Up to this many transactions, the search needs no guide.
+const FEW: usize = 12;
+
+/// Solves `timed` without its real time.
+pub(crate) fn decide_timeless(timed: &Problem, aim: Aim, meter: &mut Meter) -> Outcome {
+    if timed.txns.len() <= FEW {
+        return decide(&timed.timeless(), aim, meter);
+    }
+    let mut loosened = None;
+    let mut steps = 100_000 + 256 * timed.txns.len() as u64;
+    let mut tries = 1;
+    loop {
+        if let Some(solved) = meter.lend(steps, |meter| loosen(timed, &mut loosened, tries, meter))
+        {
+            return solved;
+        }
+        let before = meter.used();
+        let outcome = meter.lend(steps, |meter| decide(&timed.timeless(), aim, meter));
+        let had_steps_left = meter.used() - before < steps;
+        if !matches!(outcome, Outcome::Unknown) || had_steps_left || meter.spend(0).is_err() {
+            return outcome;
+        }
+        (steps, tries) = (steps.saturating_mul(4), 4 * tries);
+    }
+}
+
+/// Frees from real time just the transactions that contradict it. Any solution is one of the
+/// timeless problem too, and is far easier to find while the rest stay bound.
+fn loosen(
+    timed: &Problem,
+    loosened: &mut Option<Problem>,
+    tries: u64,
+    meter: &mut Meter,
+) -> Option<Outcome> {
+    for _ in 0..tries {
+        let problem = loosened.as_ref().unwrap_or(timed);
+        let sources = match decide(problem, Aim::Blame, meter) {
+            Outcome::Refuted(refutation) => refutation.into_core(meter).0.sources,
+            Outcome::Unknown => return None,
+            solved => return Some(solved),
+        };
+        let freed = |source| sources.binary_search(source).is_ok();
+        if problem
+            .txns
+            .iter()
+            .all(|txn| !freed(&txn.source) || (txn.begin, txn.end) == (0, NONE))
+        {
+            return None;
+        }
+        *loosened = Some(
+            problem.retimed(|txn| match sources.binary_search(&txn.source) {
+                Ok(_) => (0, NONE),
+                Err(_) => (txn.begin, txn.end),
+            }),
+        );
+    }
+    None
+}
