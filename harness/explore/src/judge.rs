@@ -20,6 +20,7 @@ pub enum Outcome {
 }
 
 /// Holds the histories of one target to its criterion.
+#[derive(Default)]
 pub(crate) struct Judge {
     /// With the kind of its findings. A condition on executions has none.
     checker: Option<(Checker, Kind)>,

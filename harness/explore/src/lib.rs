@@ -3,6 +3,7 @@
 mod condition;
 mod edit;
 mod error;
+mod exhaustive;
 mod failure;
 mod finding;
 mod guide;
@@ -15,6 +16,7 @@ mod shrink;
 mod sim;
 mod store;
 mod subject;
+mod survey;
 mod target;
 mod tester;
 mod thread;
@@ -34,6 +36,7 @@ use engine::{Case, Finding, Target, Tester};
 /// change with those crates.
 #[doc(hidden)]
 pub mod engine {
+    pub use crate::exhaustive::{Bounds, Extent, Space, exhaust};
     pub use crate::failure::Failure;
     pub use crate::finding::{Finding, Line, Saved, Size, Stint};
     pub use crate::guide::{Coverage, Feature, Mutator, Power, Signal, Signals};
@@ -42,6 +45,7 @@ pub mod engine {
     pub use crate::schedule::Input;
     pub use crate::search::{Budget, Fit, Ledger, Sampler, Search, guided, replay, sample};
     pub use crate::store::{Case, case_files, write_atomically};
+    pub use crate::survey::Survey;
     pub use crate::target::{Criterion, Target};
     pub use crate::tester::Tester;
     pub use crate::thread::Thread;

@@ -61,6 +61,10 @@ impl Threads {
         self
     }
 
+    pub fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
     pub fn intersection(self, other: Self) -> Self {
         Self(self.0 & other.0)
     }

@@ -1,6 +1,7 @@
 //! One module for each command.
 
 mod check;
+mod exhaustive;
 mod list;
 mod mutants;
 mod replay;

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::Serialize;
 use txfuzz_explore::Entry;
-use txfuzz_explore::engine::{Budget, Sampler, Scenario, Tester, sample};
+use txfuzz_explore::engine::{Budget, Sampler, Scenario, Search, Tester, sample};
 
+use super::exhaustive::{Exhaustive, Reach};
 use crate::options::{Aim, Limits, Out};
 use crate::output::{FindingSummary, Format, Status, Summary};
 
@@ -21,7 +22,8 @@ pub struct Test {
     #[arg(long, value_name = "FILE")]
     scenario: Option<PathBuf>,
 
-    /// How schedules are chosen. Random and pct stop after 100,000 executions by default
+    /// How schedules are chosen. By default random and pct stop after 100,000 executions,
+    /// and exhaustive after 10 minutes
     #[arg(long, value_enum, default_value_t = Scheduler::Random)]
     scheduler: Scheduler,
 
@@ -38,12 +40,15 @@ pub struct Test {
     out: Out,
     #[command(flatten)]
     format: Format,
+    #[command(flatten)]
+    exhaustive: Exhaustive,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Scheduler {
     Random,
     Pct,
+    Exhaustive,
 }
 
 #[derive(Serialize)]
@@ -51,6 +56,8 @@ struct Report {
     #[serde(flatten)]
     summary: Summary,
     seed: u64,
+    #[serde(flatten)]
+    reach: Option<Reach>,
 }
 
 impl Test {
@@ -62,14 +69,7 @@ impl Test {
         self.out.prepare()?;
 
         let seed = self.limits.seed();
-        let sampler = match self.scheduler {
-            Scheduler::Random => Sampler::Random,
-            Scheduler::Pct => Sampler::Pct {
-                depth: self.depth.into(),
-            },
-        };
-        let budget = self.limits.budget_or(Budget::runs(DEFAULT_RUNS));
-        let search = sample(&mut tester, scenario.as_ref(), sampler, seed, budget)?;
+        let (search, reach) = self.search(&mut tester, scenario.as_ref(), seed)?;
 
         let mut summary = Summary::of(&search, []);
         if let Some(finding) = search.finding(&mut tester)? {
@@ -78,7 +78,40 @@ impl Test {
             summary.findings.push(FindingSummary::new(&finding, &saved));
         }
         self.format.text(format_args!("{summary}, seed {seed}"));
-        self.format.result(&Report { summary, seed })?;
+        if let Some(reach) = &reach {
+            self.format.text(reach);
+        }
+        self.format.result(&Report {
+            summary,
+            seed,
+            reach,
+        })?;
         Ok(search.verdict().into())
+    }
+
+    fn search(
+        &self,
+        tester: &mut Tester,
+        scenario: Option<&Scenario>,
+        seed: u64,
+    ) -> Result<(Search, Option<Reach>)> {
+        let sampler = match self.scheduler {
+            Scheduler::Random => Sampler::Random,
+            Scheduler::Pct => Sampler::Pct {
+                depth: self.depth.into(),
+            },
+            Scheduler::Exhaustive => {
+                let (search, reach) =
+                    self.exhaustive
+                        .search(tester, scenario, seed, self.limits)?;
+                return Ok((search, Some(reach)));
+            }
+        };
+        ensure!(
+            self.exhaustive.is_unused(),
+            "bounds on programs and preemptions need --scheduler exhaustive"
+        );
+        let budget = self.limits.budget_or(Budget::runs(DEFAULT_RUNS));
+        Ok((sample(tester, scenario, sampler, seed, budget)?, None))
     }
 }

@@ -42,7 +42,7 @@ pub struct Search {
     pub executions: u64,
     /// How long it took.
     pub time: Duration,
-    /// How many histories the checker could not decide.
+    /// How many histories the checker could not decide, and spaces a search could not exhaust.
     pub undecided: u64,
     /// The first failure.
     pub failure: Option<Failure>,
@@ -97,6 +97,11 @@ impl Ledger {
                 .budget
                 .time
                 .is_none_or(|time| self.started.elapsed() < time)
+    }
+
+    /// Whether an execution has failed.
+    pub fn has_failure(&self) -> bool {
+        self.search.failure.is_some()
     }
 
     /// Counts an execution.

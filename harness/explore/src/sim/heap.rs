@@ -219,6 +219,15 @@ impl Heap {
         self.swept = 0;
     }
 
+    /// Its creator, and how many objects that had made before, which no other thread can change.
+    pub fn identity(&self, id: ObjectId) -> u64 {
+        let creator = self.object(id).created.0;
+        let elders = self.objects[..id.index()]
+            .iter()
+            .filter(|object| object.created.0 == creator);
+        (elders.count() << 8 | creator.index()) as u64
+    }
+
     /// A name that is the same in every run, such as `Node#2`.
     pub fn name(&self, id: ObjectId) -> String {
         let full = self.object(id).allocation.type_name;
@@ -244,7 +253,8 @@ impl Heap {
             "At {site}, {thread} {verb} {}. Before that, {past}.",
             self.name(id)
         );
-        Failure::new(Kind::UseAfterFree, message).at(site)
+        // One early retirement shows at many places of use.
+        Failure::new(Kind::UseAfterFree, message).at(ended_at)
     }
 }
 

@@ -1,6 +1,7 @@
 //! The state of one execution, and afterwards its record.
 
 use std::cell::RefCell;
+use std::num::NonZeroU64;
 use std::rc::Rc;
 // All simulated threads are one real thread, so the words need no real ordering.
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,6 +18,7 @@ use crate::policy::Policy;
 use crate::scenario::Scenario;
 use crate::schedule::{Lasso, Schedule};
 use crate::subject::Stamp;
+use crate::survey::scrambled;
 use crate::thread::{Thread, Threads};
 use crate::{Condition, MemoryModel, Target};
 
@@ -102,6 +104,8 @@ pub(crate) struct Machine {
     pub(super) has_backdated: bool,
 
     pub(super) cells: Vec<Cell>,
+    /// How many of them were met before the threads started.
+    pub(super) setup_cells: usize,
     pub(super) heap: Heap,
     pub(super) is_weak: bool,
     pub(super) weak: WeakMemory,
@@ -227,13 +231,10 @@ impl Machine {
         }
     }
 
-    /// SplitMix64.
     pub(super) fn draw_luck(&mut self) -> u64 {
         let luck = &mut self.me().luck;
-        *luck = luck.wrapping_add(0x9E37_79B9_7F4A_7C15);
-        let bits = (*luck ^ (*luck >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        let bits = (bits ^ (bits >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
-        bits ^ (bits >> 31)
+        *luck = scrambled(*luck);
+        *luck
     }
 
     /// The step that `thread` was waiting to take when the execution failed.
@@ -251,6 +252,21 @@ impl Machine {
 
     pub fn cell_count(&self) -> usize {
         self.cells.len()
+    }
+
+    /// What a word is called in every execution that has it, if it lies in a tracked object or the
+    /// set-up has met it.
+    pub fn cell_identity(&self, cell: CellId) -> Option<NonZeroU64> {
+        let Cell {
+            address, object, ..
+        } = self.cells[cell.index()];
+        NonZeroU64::new(
+            match self.heap.containing(address).filter(|_| object.is_some()) {
+                Some((object, offset)) => scrambled(self.heap.identity(object)) ^ offset as u64,
+                None if cell.index() < self.setup_cells => cell.index() as u64 + 1,
+                None => 0,
+            },
+        )
     }
 
     /// A name for a word that is the same in every run, such as `Node#2+16`.

@@ -19,7 +19,7 @@ use std::sync::Arc;
 use txfuzz_check::History;
 
 pub(crate) use machine::{Machine, Record};
-pub(crate) use step::{Action, Effects, SiteHash, Step, site_text};
+pub(crate) use step::{Action, CellId, Effects, SiteHash, Step, site_text};
 
 use crate::policy::Policy;
 use crate::scenario::Scenario;

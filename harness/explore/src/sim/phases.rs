@@ -38,6 +38,7 @@ impl World {
             let has_work = |&thread: &Thread| !scenario.lane(thread).is_empty();
             machine.unfinished = scenario.threads().filter(has_work).collect();
             machine.unstarted = machine.unfinished;
+            machine.setup_cells = machine.cells.len();
             machine.note_progress();
             drop(machine);
             // Shuttle comes back here when all threads have ended.

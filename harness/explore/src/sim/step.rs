@@ -72,6 +72,11 @@ impl Step {
         self.cell.is_some() && self.cell == other.cell && (self.writes() || other.writes())
     }
 
+    /// Whether shuttle's own primitives took it, so that it could have touched anything.
+    pub fn is_opaque(&self) -> bool {
+        self.site.is_none() && self.action != Action::Begin
+    }
+
     pub fn writes(&self) -> bool {
         use Action::{Lock, Store, Unlock, Update};
         matches!(self.action, Store | Update | Lock | Unlock)

@@ -1,0 +1,147 @@
+//! What a step touches, and so which steps cannot trade places.
+
+use std::num::NonZeroU64;
+use std::sync::atomic::Ordering::SeqCst;
+
+use crate::sim::{Action, CellId, Effects, Step};
+use crate::thread::Thread;
+use crate::{Condition, MemoryModel, Style, Target};
+
+/// A set of words. Words 128 apart are taken for one another, which costs only reduction.
+pub(super) type Cells = u128;
+
+pub(super) fn cells(cell: CellId) -> Cells {
+    1 << (cell.index() % Cells::BITS as usize)
+}
+
+/// Things besides words whose order can be seen. A step *is* some of them and *minds* others.
+mod mark {
+    pub const BEGIN: u16 = 1;
+    pub const END: u16 = 1 << 1;
+    pub const EVENT: u16 = 1 << 2;
+    pub const PIN: u16 = 1 << 3;
+    pub const UNPIN: u16 = 1 << 4;
+    pub const RETIRE: u16 = 1 << 5;
+    pub const EXPOSED: u16 = 1 << 6;
+    pub const SEQ_CST: u16 = 1 << 7;
+    pub const ANYTHING: u16 = 1 << 8;
+}
+
+/// What the verdict of a target depends on.
+#[derive(Clone, Copy)]
+pub(super) struct Sensitivity {
+    /// The order of all events, not only which transaction precedes which.
+    all_events: bool,
+    pub weak_memory: bool,
+}
+
+impl Sensitivity {
+    pub fn of(target: &Target) -> Self {
+        let reads_positions = matches!(
+            target.condition(),
+            None | Some(Condition::ConflictSerializability)
+        );
+        Self {
+            // Any event of a closure may turn out to be where it ended and began again.
+            all_events: reads_positions || target.entry.vocabulary.style == Style::Retried,
+            weak_memory: target.memory == MemoryModel::Weak,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Footprint {
+    pub thread: Thread,
+    /// How far it lagged under weak memory.
+    pub age: u8,
+    cell: Option<CellId>,
+    /// What the word is called in other executions, where that is known.
+    pub identity: Option<NonZeroU64>,
+    writes: bool,
+    /// For a yield: the words whose change lets the thread go on.
+    awaits: Cells,
+    is: u16,
+    minds: u16,
+}
+
+impl Footprint {
+    pub fn new(step: &Step, awaits: Cells, sensitivity: Sensitivity) -> Self {
+        use mark::*;
+        let has = |effect| step.effects.has(effect);
+        let is_event = has(Effects::BEGINS) || has(Effects::ENDS) || has(Effects::RECORDS);
+        let is_seq_cst = sensitivity.weak_memory && step.order == SeqCst && step.site.is_some();
+        let is_full_fence = is_seq_cst && step.action == Action::Fence
+            || sensitivity.weak_memory && has(Effects::PINS);
+        let marks = [
+            (true, ANYTHING, 0),
+            (has(Effects::BEGINS), BEGIN, END),
+            (has(Effects::ENDS), END, 0),
+            (sensitivity.all_events && is_event, EVENT, EVENT),
+            (has(Effects::PINS), PIN, RETIRE),
+            (has(Effects::UNPINS), UNPIN, 0),
+            (has(Effects::RETIRES), RETIRE, 0),
+            (has(Effects::EXPOSED), EXPOSED, RETIRE | UNPIN),
+            (is_seq_cst, SEQ_CST, 0),
+            (is_full_fence, SEQ_CST, SEQ_CST),
+            (step.is_opaque(), 0, ANYTHING),
+        ];
+        let marks = marks.iter().filter(|mark| mark.0);
+        let (is, minds) = marks.fold((0, 0), |(is, minds), mark| (is | mark.1, minds | mark.2));
+        Self {
+            thread: step.thread,
+            age: step.age,
+            cell: step.cell,
+            identity: None,
+            writes: step.writes(),
+            awaits,
+            is,
+            minds,
+        }
+    }
+
+    /// Covers another outcome of the same step as well.
+    pub fn widen(&mut self, other: &Self) {
+        self.writes |= other.writes;
+        self.is |= other.is;
+        self.minds |= other.minds;
+    }
+
+    /// What this step could be if it came before `write`, whose value it has met.
+    pub fn overtaking(mut self, write: &Self, action: Action) -> Self {
+        if write.writes && write.cell == self.cell && action != Action::Store {
+            self.writes |= action != Action::Load;
+            self.age = 0;
+            self.is |= mark::END | mark::EVENT | mark::UNPIN | mark::RETIRE | mark::EXPOSED;
+            self.minds |= mark::EVENT | mark::RETIRE | mark::UNPIN;
+        }
+        self
+    }
+
+    /// [`depends_on`](Self::depends_on) for steps of different executions, which number their words
+    /// differently. In doubt, they do.
+    pub fn may_depend_on(&self, other: &Self) -> bool {
+        let share_word =
+            self.cell.is_some() && other.cell.is_some() && self.identity == other.identity;
+        share_word && (self.writes || other.writes)
+            || self.is & other.minds | other.is & self.minds != 0
+            || self.writes && other.awaits != 0
+            || other.writes && self.awaits != 0
+    }
+
+    /// For steps of different threads.
+    #[inline]
+    pub fn depends_on(&self, other: &Self) -> bool {
+        self.cell == other.cell && (self.writes || other.writes)
+            || self.is & other.minds | other.is & self.minds != 0
+            || self.wakes(other)
+            || other.wakes(self)
+    }
+
+    #[inline]
+    fn wakes(&self, waiter: &Self) -> bool {
+        self.writes
+            && self
+                .cell
+                .is_some_and(|cell| waiter.awaits & cells(cell) != 0)
+    }
+}
