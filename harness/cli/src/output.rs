@@ -82,7 +82,7 @@ impl Format {
     }
 
     /// Prints a finding and the command that replays it.
-    pub fn finding(self, finding: &Finding, saved: &Saved) {
+    pub fn finding(self, finding: &impl std::fmt::Display, saved: &Saved) {
         self.text(format_args!(
             "{finding}\nReplay\n  {} {}\n",
             program(),

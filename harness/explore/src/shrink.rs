@@ -248,7 +248,7 @@ fn hasten_slice(input: &mut Input, at: usize) {
 
 /// A way to make a scenario simpler.
 #[derive(Clone, Copy)]
-enum Cut {
+pub(crate) enum Cut {
     Thread(Thread),
     Transaction(Thread, usize),
     IntoSetup(Thread),
@@ -257,7 +257,7 @@ enum Cut {
     Commit(Thread, usize),
 }
 
-fn cuts(scenario: &Scenario) -> Vec<Cut> {
+pub(crate) fn cuts(scenario: &Scenario) -> Vec<Cut> {
     let lanes = || scenario.threads().chain([Thread::MAIN]);
     let transactions = || {
         lanes().flat_map(|t| {
@@ -294,7 +294,7 @@ fn cuts(scenario: &Scenario) -> Vec<Cut> {
 }
 
 impl Cut {
-    fn applied_to(self, input: &Input) -> Input {
+    pub fn applied_to(self, input: &Input) -> Input {
         let mut input = input.clone();
         match self {
             Self::Thread(thread) => input.remove_thread(thread),

@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Error;
+
 /// A simulated thread. Number 0 runs the set-up and the read-back.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
@@ -18,6 +20,17 @@ impl Thread {
 
     pub(crate) fn new(index: usize) -> Self {
         Self(index as u8)
+    }
+
+    /// Refuses a number of threads that no scenario can have.
+    pub(crate) fn check_count(threads: usize) -> Result<(), Error> {
+        if (1..=Self::MAX).contains(&threads) {
+            return Ok(());
+        }
+        let most = Self::MAX;
+        Err(Error::Usage(format!(
+            "a scenario has 1 to {most} threads, not {threads}"
+        )))
     }
 
     /// Its number.

@@ -5,6 +5,7 @@ mod exhaustive;
 mod list;
 mod mutants;
 mod replay;
+mod stress;
 mod test;
 
 use txfuzz_explore::Entry;
@@ -23,6 +24,10 @@ pub enum Command {
     Replay(replay::Replay),
     /// Judge recorded histories, and explain each violation
     Check(check::Check),
+    /// Run a subject on real threads, for 20 s by default, and check every history
+    Stress(stress::Stress),
+    #[command(hide = true)]
+    StressWorker(stress::Worker),
 }
 
 impl Command {
@@ -33,6 +38,8 @@ impl Command {
             Self::Mutants(command) => command.run(subjects),
             Self::Replay(command) => command.run(subjects),
             Self::Check(command) => command.run(),
+            Self::Stress(command) => command.run(subjects),
+            Self::StressWorker(command) => command.run(subjects),
         }
     }
 }

@@ -32,7 +32,14 @@ impl Finding {
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         paragraph(f, "", &self.headline())?;
-        writeln!(f, "\nScenario ({})", self.size)?;
+        let size = self.size.to_string();
+        match size.rsplit_once(", ") {
+            // Nobody has counted their preemptions.
+            Some((size, _)) if self.case.on_real_threads => {
+                writeln!(f, "\nScenario ({size}, on real threads)")?;
+            }
+            _ => writeln!(f, "\nScenario ({size})")?,
+        }
         self.write_scenario(f)?;
 
         writeln!(f, "\nWhy")?;

@@ -26,13 +26,14 @@ impl Finding {
         let read_back = self
             .attempts(Thread::MAIN, scenario.setup().len())
             .map(|reader| {
-                let ops: Vec<String> = reader.ops().map(|op| self.history.describe(op)).collect();
-                let ending = if reader.status() == Status::Committed {
-                    ""
-                } else {
-                    ", aborted"
+                let ending = match reader.status() {
+                    Status::Committed => None,
+                    Status::Aborted => Some("aborted".to_owned()),
+                    Status::CommitPending | Status::Open => Some("never ended".to_owned()),
                 };
-                format!("T{} [{}{ending}]", reader.number(), ops.join("; "))
+                let ops = reader.ops().map(|op| self.history.describe(op));
+                let parts: Vec<String> = ops.chain(ending).collect();
+                format!("T{} [{}]", reader.number(), parts.join("; "))
             });
         match read_back.take(16).collect::<Vec<_>>() {
             readers if readers.is_empty() => Ok(()),

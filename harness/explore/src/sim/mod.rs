@@ -19,6 +19,7 @@ use std::sync::Arc;
 use txfuzz_check::History;
 
 pub(crate) use machine::{Machine, Record};
+pub(crate) use panics::{catch_failure, install_hook};
 pub(crate) use step::{Action, CellId, Effects, SiteHash, Step, site_text};
 
 use crate::policy::Policy;
@@ -30,7 +31,8 @@ use crate::{Error, Target};
 /// What the tasks of an execution share.
 struct World {
     target: Target,
-    scenario: RefCell<Scenario>,
+    /// Tasks hold clones of these two, since an abandoned task would never end a borrow.
+    scenario: RefCell<Rc<Scenario>>,
     instance: RefCell<Option<Arc<dyn Instance>>>,
     machine: RefCell<Machine>,
     history: RefCell<History>,
@@ -63,7 +65,7 @@ impl Simulator {
         lasso: Option<&Lasso>,
     ) -> Result<(), Error> {
         let world = &self.world;
-        world.scenario.borrow_mut().clone_from(scenario);
+        Rc::make_mut(&mut world.scenario.borrow_mut()).clone_from(scenario);
         world
             .machine
             .borrow_mut()
@@ -89,7 +91,7 @@ impl Simulator {
 
     /// The scenario of the last execution.
     pub fn scenario(&self) -> Ref<'_, Scenario> {
-        self.world.scenario.borrow()
+        Ref::map(self.world.scenario.borrow(), |scenario| &**scenario)
     }
 
     /// The history of the last execution.

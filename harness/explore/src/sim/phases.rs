@@ -8,7 +8,7 @@ use super::weak::Channel;
 use super::{World, engine, panics};
 use crate::Abort;
 use crate::failure::{Failure, Kind};
-use crate::scenario::{Transaction, read_back};
+use crate::scenario::{Scenario, Transaction, read_back};
 use crate::subject::{Attempt, Instance};
 use crate::thread::{Thread, Threads};
 
@@ -20,7 +20,7 @@ const HOUSEKEEPING_PATIENCE: u32 = 100;
 
 impl World {
     pub(super) fn run_main(self: &Rc<Self>) {
-        let scenario = self.scenario.borrow();
+        let scenario = Rc::clone(&self.scenario.borrow());
         self.housekeeping(|| *self.instance.borrow_mut() = Some((self.target.entry.build)()));
         self.with_instance(|instance| {
             for (index, transaction) in scenario.setup().iter().enumerate() {
@@ -51,13 +51,13 @@ impl World {
                 self.take_up(scenario.setup().len(), reader);
                 self.run_alone(instance, reader)
             });
-            self.retry_losers(instance);
+            self.retry_losers(instance, &scenario);
         });
         self.tear_down();
     }
 
     fn run_thread(&self, thread: Thread) {
-        let scenario = self.scenario.borrow();
+        let scenario = Rc::clone(&self.scenario.borrow());
         self.with_instance(|instance| {
             for (index, transaction) in scenario.lane(thread).iter().enumerate() {
                 self.take_up(index, transaction);
@@ -100,11 +100,11 @@ impl World {
     }
 
     /// What lost a conflict must get through now. It is no part of the history.
-    fn retry_losers(&self, instance: &dyn Instance) {
+    fn retry_losers(&self, instance: &dyn Instance, scenario: &Scenario) {
         self.machine.borrow_mut().is_recording = false;
         let next_loser = || self.machine.borrow_mut().losers.pop();
         while let Some((thread, index)) = next_loser() {
-            self.run_alone(instance, &self.scenario.borrow().lane(thread)[index]);
+            self.run_alone(instance, &scenario.lane(thread)[index]);
         }
     }
 
@@ -145,7 +145,8 @@ impl World {
     }
 
     fn with_instance(&self, work: impl FnOnce(&dyn Instance)) {
-        if let Some(instance) = &*self.instance.borrow()
+        let instance = self.instance.borrow().clone();
+        if let Some(instance) = &instance
             && !self.has_failed()
         {
             self.catching(|| work(&**instance));

@@ -103,6 +103,7 @@ impl Entry {
 
     /// Sets how many steps every thread may take without any transaction ending before
     /// that counts as lack of progress. The default is 10,000; large scenarios get more.
+    /// Real threads get a second for every 2,000, and at least one.
     #[must_use]
     pub fn patience(self, steps: u32) -> Self {
         Self {

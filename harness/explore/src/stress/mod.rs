@@ -1,0 +1,184 @@
+//! Runs a subject on real threads, in short rounds, and judges the history of each.
+
+mod crash;
+mod crew;
+mod delay;
+mod log;
+mod round;
+mod shrink;
+
+use std::sync::Arc;
+
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
+use txfuzz_check::History;
+
+use crate::failure::{Failure, Kind};
+use crate::judge::{Judge, Outcome};
+use crate::scenario::{Generator, Scenario};
+use crate::schedule::Input;
+use crate::search::{Budget, Ledger, Search};
+use crate::thread::Thread;
+use crate::{Case, Condition, Error, Finding, MemoryModel, Target};
+pub use crash::delay_crashes;
+use crew::Crew;
+use round::Round;
+
+/// What the threads are to do.
+#[derive(Clone, Copy, Debug)]
+pub enum Load<'s> {
+    /// A fresh scenario in every round.
+    Generated {
+        /// How many threads it has.
+        threads: usize,
+    },
+    /// The same scenario in every round.
+    Given(&'s Scenario),
+}
+
+impl<'s> Load<'s> {
+    /// The scenario of `case`.
+    pub fn of(case: &'s Case) -> Self {
+        Self::Given(&case.input.scenario)
+    }
+
+    /// Fresh scenarios with as many threads as that of `case`.
+    pub fn like(case: &Case) -> Self {
+        let threads = case.input.scenario.thread_count();
+        Self::Generated { threads }
+    }
+}
+
+type Announce = Box<dyn FnMut(&Scenario)>;
+
+/// Stresses one target.
+pub struct Stress {
+    target: Arc<Target>,
+    judge: Judge,
+    crew: Crew,
+    rng: SmallRng,
+    announce: Announce,
+    /// Of the last round.
+    scenario: Scenario,
+    history: History,
+    origins: Vec<(Thread, usize)>,
+}
+
+impl Stress {
+    /// Fails if the target's condition does not apply to its subject, or takes a simulation to judge.
+    pub fn new(target: &Target, seed: u64) -> Result<Self, Error> {
+        if let Some(condition) = target.condition().filter(|c| c.on_histories().is_none()) {
+            return Err(Error::Usage(format!(
+                "{condition} is judged on a simulated schedule, which real threads do not have"
+            )));
+        }
+        if target.condition() == Some(Condition::ConflictSerializability) {
+            return Err(Error::Usage(
+                "conflict-serializability needs the order of the accesses, and on real threads only the order of their reports is known".into(),
+            ));
+        }
+        // Real atomics behave as the hardware has them, which is no model's doing.
+        let target = target.clone().on(MemoryModel::Sc);
+        Ok(Self {
+            judge: Judge::new(&target)?,
+            crew: Crew::new(),
+            rng: SmallRng::seed_from_u64(seed),
+            announce: Box::new(|_| {}),
+            scenario: Scenario::default(),
+            history: History::new(Arc::clone(&target.entry.objects)),
+            origins: Vec::new(),
+            target: Arc::new(target),
+        })
+    }
+
+    /// Has `announce` see each scenario before it runs, in case the process does not survive it.
+    pub fn announce_to(&mut self, announce: impl FnMut(&Scenario) + 'static) {
+        self.announce = Box::new(announce);
+    }
+
+    /// Runs rounds until one fails.
+    pub fn search(&mut self, load: Load<'_>, budget: Budget) -> Result<Search, Error> {
+        let mut ledger = Ledger::open(budget);
+        let mut generator = Generator::new(&self.target.entry.vocabulary);
+        match load {
+            Load::Generated { threads } => Thread::check_count(threads)?,
+            Load::Given(scenario) => self.scenario.clone_from(scenario),
+        }
+        while ledger.goes_on() {
+            if let Load::Generated { threads } = load {
+                // The checker's work grows fast with the transactions that overlap.
+                let lengths: &[usize] = if threads <= 4 { &[1, 2, 3, 4] } else { &[1, 2] };
+                generator.fill_threads(&mut self.scenario, threads, lengths, &mut self.rng);
+            }
+            ledger.enter(self.round()?);
+        }
+        Ok(ledger.close())
+    }
+
+    fn round(&mut self) -> Result<Outcome, Error> {
+        (self.announce)(&self.scenario);
+        let round = Round::new(&self.target, &self.scenario, self.rng.random());
+        self.crew.hire(self.scenario.lanes.len(), &self.target)?;
+        let (crew, main) = (&mut self.crew, [Thread::MAIN]);
+        let ran = (crew.run(&round, main, Round::set_up))
+            .and_then(|()| crew.run(&round, self.scenario.threads(), Round::run_thread))
+            .and_then(|()| crew.run(&round, main, Round::read_back));
+        round.log.merge(&mut self.history, &mut self.origins);
+        if let Err(failure) = ran {
+            return self.blame(failure);
+        }
+        // The verdict comes first: dropping a broken structure may well take the process down.
+        match self.judge.check(&self.history)? {
+            Outcome::Fail(failure) => Ok(Outcome::Fail(failure)),
+            outcome => match self.crew.run(&round, main, Round::tear_down) {
+                Ok(()) => Ok(outcome),
+                Err(failure) => self.blame(failure),
+            },
+        }
+    }
+
+    fn blame(&self, failure: Failure) -> Result<Outcome, Error> {
+        let place = failure.place.as_deref().unwrap_or_default();
+        if failure.kind == Kind::Panic && place.starts_with("shuttle-") {
+            return Err(Error::Usage(format!(
+                "{} uses shuttle's primitives, which work only in a simulation",
+                self.target.entry.name
+            )));
+        }
+        Ok(Outcome::Fail(failure))
+    }
+
+    /// Explains the last round, which failed with `failure`, as it is.
+    pub fn finding(&mut self, failure: &Failure) -> Finding {
+        let case = Case::of_real_threads(&self.target, self.scenario.clone());
+        Finding {
+            explanation: self.judge.explain(&self.history, failure),
+            history: self.history.clone(),
+            origins: self.origins.clone(),
+            ..Finding::of_lost_process(case, failure.clone())
+        }
+    }
+}
+
+impl Case {
+    /// A case with no schedule.
+    pub fn of_real_threads(target: &Target, scenario: Scenario) -> Self {
+        let input = Input {
+            scenario,
+            ..Input::default()
+        };
+        Self {
+            on_real_threads: true,
+            ..Self::new(&target.clone().on(MemoryModel::Sc), input)
+        }
+    }
+}
+
+impl Scenario {
+    /// Threads with nothing to do.
+    pub fn idle(threads: usize) -> Self {
+        Self {
+            lanes: vec![Vec::new(); threads + 1],
+        }
+    }
+}
