@@ -18,6 +18,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bits;
 mod checker;
 mod condition;
 mod event;
@@ -28,6 +29,7 @@ mod judge;
 mod lower;
 mod meter;
 mod model;
+pub mod monitor;
 mod problem;
 mod solve;
 mod spec;

@@ -8,6 +8,8 @@ use serde::{Serialize, Serializer};
 
 /// An argument or a result. It takes 16 bytes and is cheap to clone.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+// A whole word for the tag lets a copy be two aligned moves.
+#[repr(u64)]
 pub enum Value {
     /// No value: an absent key, an empty queue, or an operation that returns nothing.
     #[default]

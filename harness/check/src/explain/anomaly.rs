@@ -13,7 +13,7 @@ const MAX_READS: usize = 12;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Anomaly {
-    /// A transaction saw what only uncommitted ones wrote.
+    /// A transaction saw what was written but never committed.
     DirtyRead,
     /// Two transactions replaced the same version of a key.
     LostUpdate,
@@ -155,10 +155,16 @@ impl<'h> Case<'h> {
             _ if read.initial => return None,
             _ => std::slice::from_ref(read.seen),
         };
+        let undone = |writer, stored| {
+            self.is_register(read)
+                && self
+                    .left_by(writer, read)
+                    .is_some_and(|left| left != stored)
+        };
         let lasting = read
             .writes
             .iter()
-            .filter(|(writer, _)| self.may_commit(*writer));
+            .filter(|&&(writer, stored)| self.may_commit(writer) && !undone(writer, stored));
         let lasting: rustc_hash::FxHashSet<&Value> = lasting.map(|&(_, stored)| stored).collect();
         let part = parts.iter().find(|part| !lasting.contains(part))?;
         Some(
@@ -170,16 +176,21 @@ impl<'h> Case<'h> {
                 Some((writer, _)) => Diagnosis {
                     anomaly: Some(Anomaly::DirtyRead),
                     reason: format!(
-                        "{}, which T{} wrote and never committed.",
+                        "{}, which T{} wrote and {}.",
                         self.saw(read),
-                        writer.number()
+                        writer.number(),
+                        if self.may_commit(*writer) {
+                            "overwrote before it committed"
+                        } else {
+                            "never committed"
+                        }
                     ),
                     others: vec![writer.index()],
                 },
                 None => Diagnosis {
                     anomaly: None,
                     reason: format!(
-                        "{}, but no other committed transaction wrote that.",
+                        "{}, but no other transaction committed that.",
                         self.saw(read)
                     ),
                     others: Vec::new(),
@@ -286,7 +297,7 @@ impl<'h> Case<'h> {
         Some(Diagnosis {
             anomaly: Some(Anomaly::StaleRead),
             reason: format!(
-                "{}, which T{number} had changed before T{reader} began.",
+                "{}, but T{number} had committed a later write before T{reader} began.",
                 self.saw(read)
             ),
             others: last

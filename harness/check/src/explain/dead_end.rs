@@ -135,23 +135,24 @@ fn long_order(problem: &Problem, timed: bool, core: &[u32], meter: &mut Meter) -
             return best;
         }
     }
-    // All that ends before the last culprit does is legal, unless something else is wrong too.
-    let last_end = |sources: &[u32]| {
-        problem
+    // The history is legal until the last culprit ends, unless others rely on it by then, in which
+    // case it is legal until that one begins. Either way something else may be wrong earlier.
+    let last_of = |sources: &[u32]| {
+        let culprits = problem
             .txns
             .iter()
-            .filter(|txn| sources.contains(&txn.source))
-            .map(|txn| txn.end)
-            .max()
+            .filter(|txn| sources.contains(&txn.source));
+        culprits
+            .max_by_key(|txn| txn.end)
+            .map_or((0, 0), |txn| (txn.begin, txn.end))
     };
-    let mut end = last_end(core).unwrap_or(0);
-    for _ in 0..4 {
-        match decide(&problem.until(end.saturating_sub(1)), Aim::Blame, meter) {
+    let mut cut = last_of(core).1;
+    for _ in 0..6 {
+        match decide(&problem.until(cut.saturating_sub(1)), Aim::Blame, meter) {
             Outcome::Solved(order) if order.len() > best.len() => return order,
             Outcome::Refuted(other) => {
-                end = last_end(&other.into_core(meter).0.sources)
-                    .unwrap_or(0)
-                    .min(end.saturating_sub(1))
+                let (begin, end) = last_of(&other.into_core(meter).0.sources);
+                cut = if end < cut { end } else { begin };
             }
             _ => break,
         }

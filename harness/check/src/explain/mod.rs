@@ -13,11 +13,14 @@ use self::text::Text;
 use crate::judge::Question;
 use crate::judge::conflict::{Conflict, Mode};
 use crate::meter::Meter;
-use crate::solve::{Core, Refutation};
+use crate::solve::{Aim, Core, Outcome, Refutation};
 use crate::{Event, History, Op, Transaction, Value};
 
-/// The most transactions that are named because they wrote what a culprit read.
-const MAX_WRITERS: usize = 6;
+/// Transactions that wrote what the core read are named only until there are this many in all.
+const MAX_CULPRITS: usize = 8;
+
+/// A core with more transactions than this is too large to take in.
+const MAX_CORE: usize = 6;
 
 /// Why a history violates a condition. It displays as text of at most 100 columns.
 #[derive(Clone, Debug)]
@@ -77,27 +80,85 @@ impl Explanation {
     ) -> Self {
         meter.renewed(history.transactions().len(), |meter| {
             let (core, witnesses) = refutation.into_core(meter);
-            Self::of_core(history, question, title, core, &witnesses, meter)
+            Self::of_large_core(history, question, title, &core, meter)
+                .unwrap_or_else(|| Self::of_core(history, question, title, core, &witnesses, meter))
         })
+    }
+
+    /// Without real time, a contradiction can run through hundreds of innocent transactions. Real
+    /// time then tells which of them is out of line.
+    pub(crate) fn of_large_core(
+        history: &History,
+        question: &Question,
+        title: &str,
+        core: &Core,
+        meter: &mut Meter,
+    ) -> Option<Self> {
+        if question.timed || core.sources.len() <= MAX_CORE {
+            return None;
+        }
+        let timed = Question {
+            timed: true,
+            ..question.clone()
+        };
+        let Outcome::Refuted(refutation) = timed.solve(history, Aim::Blame, meter) else {
+            return None;
+        };
+        let (few, witnesses) = refutation.into_core(meter);
+        let note = format!(
+            "The contradiction runs through {} transactions. Of those, the ones shown also contradict real time.",
+            core.sources.len()
+        );
+        let fits = few.sources.len() <= MAX_CORE
+            && few
+                .sources
+                .iter()
+                .all(|source| core.sources.contains(source));
+        let few = Core {
+            guards: None,
+            ..few
+        };
+        fits.then(|| Self::of_core(history, question, title, few, &witnesses, meter).noting(&note))
     }
 
     pub(crate) fn of_core(
         history: &History,
         question: &Question,
         title: &str,
-        core: Core,
+        mut core: Core,
         witnesses: &[u32],
         meter: &Meter,
     ) -> Self {
         let dead_end = meter.renewed(history.transactions().len(), |meter| {
             DeadEnd::find(history, question, &core.sources, meter)
         });
+        let involved = core.sources.len();
+        let is_stuck = |source: &u32| {
+            dead_end
+                .mismatches
+                .iter()
+                .any(|mismatch| mismatch.transaction == *source as usize + 1)
+        };
+        // A core that was not minimised names bystanders too.
+        if involved > 3
+            && core.guards.is_none()
+            && question.timed
+            && core.sources.iter().any(is_stuck)
+        {
+            core.sources.retain(is_stuck);
+        }
         let case = Case::new(history, question, &core);
         let diagnosis = case.diagnose(core.guards);
-        let mut culprits: Vec<u32> = [&core.sources, witnesses].concat();
+        let mut culprits = core.sources.clone();
         match &diagnosis {
             Some(Diagnosis { others, .. }) if !others.is_empty() => culprits.extend(others),
-            _ => culprits.extend(case.writers(&dead_end).take(MAX_WRITERS)),
+            _ => culprits.extend(
+                witnesses
+                    .iter()
+                    .copied()
+                    .chain(case.writers(&dead_end))
+                    .take(MAX_CULPRITS.saturating_sub(core.sources.len())),
+            ),
         }
         let culprits = numbers(culprits);
 
@@ -105,6 +166,9 @@ impl Explanation {
         let mut headline = Text::headline(title, anomaly);
         if let Some(diagnosis) = &diagnosis {
             headline.paragraph(&diagnosis.reason);
+        }
+        if core.sources.len() < involved {
+            headline.paragraph(&format!("The contradiction runs through {involved} transactions. Shown are those at which it comes to light."));
         }
         if question.plan.snapshots {
             headline.paragraph("The order below has every transaction read the latest state; no choice of earlier snapshots helps.");
@@ -273,7 +337,7 @@ impl<'h> Case<'h> {
             .flat_map(|&reader| reader.ops().map(move |read| (reader, read)));
         let sources = reads
             .filter(|(_, read)| self.bears_on(read))
-            .take(2 * MAX_WRITERS)
+            .take(MAX_CULPRITS)
             .filter_map(|(reader, read)| {
                 let others = history
                     .transactions()

@@ -74,7 +74,9 @@ pub(crate) fn answer(history: &History, aim: Aim, meter: &mut Meter) -> Answer {
                         ..Core::default()
                     },
                 };
-                Explanation::of_core(history, &shared, title, core, &[], meter)
+                Explanation::of_large_core(history, &shared, title, &core, meter).unwrap_or_else(
+                    || Explanation::of_core(history, &shared, title, core, &[], meter),
+                )
             });
             let note = "No thread need share the order below, but the threads cannot all explain their \
                 own results by orders that keep every cause before its effect.";

@@ -3,6 +3,7 @@
 //! It never concludes a violation, and on the built-in models it allocates nothing once warm.
 
 use super::scratch::{Scratch, States, Words};
+use crate::bits::members;
 use crate::history::NONE;
 use crate::{History, Status};
 
@@ -68,14 +69,6 @@ struct Guess<'a> {
     entries: &'a [Entry],
     aborted: u64,
     fuel: u32,
-}
-
-fn members(mut set: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let member = (set != 0).then_some(set.trailing_zeros() as usize);
-        set &= set.wrapping_sub(1);
-        member
-    })
 }
 
 impl Guess<'_> {

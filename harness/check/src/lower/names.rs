@@ -1,6 +1,7 @@
 //! Numbers the cells of a history, and the values of each cell.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::Lowering;
 use crate::history::NONE;
@@ -31,8 +32,37 @@ impl<'h> Numbers<'h> {
 pub(super) struct Names<'h> {
     cells: Numbers<'h>,
     values: Numbers<'h>,
-    /// The value that each cell was last asked about, which is mostly the next one too.
-    recent: Vec<Option<(&'h Value, u32)>>,
+    by_cell: Vec<Known<'h>>,
+}
+
+/// The values of one cell that can be found without a cache miss in a table of millions.
+#[derive(Default)]
+struct Known<'h> {
+    /// The one last asked about, which is mostly the next one too.
+    recent: Option<(&'h Value, u32)>,
+    /// The integers that were the greatest so far when they came. Unique values mostly are.
+    ascending: SmallVec<[(i64, u32); 1]>,
+}
+
+impl Known<'_> {
+    #[inline]
+    fn number(&mut self, integer: i64, fresh: u32) -> Option<u32> {
+        if self
+            .ascending
+            .last()
+            .is_none_or(|&(greatest, _)| greatest < integer)
+        {
+            self.ascending.push((integer, fresh));
+            return Some(fresh);
+        }
+        let (old, new) = self
+            .ascending
+            .split_at(self.ascending.len().saturating_sub(4));
+        let part = if new[0].0 <= integer { new } else { old };
+        part.binary_search_by_key(&integer, |&(known, _)| known)
+            .ok()
+            .map(|place| part[place].1)
+    }
 }
 
 impl<'h> Lowering<'h> {
@@ -48,13 +78,16 @@ impl<'h> Lowering<'h> {
 
     #[inline]
     pub(super) fn value(&mut self, cell: u32, value: &'h Value) -> u32 {
-        let recent = &mut self.names.recent[cell as usize];
-        if let Some((_, number)) = recent.filter(|(known, _)| *known == value) {
+        let (known, fresh) = (&mut self.names.by_cell[cell as usize], self.problem.values);
+        if let Some((_, number)) = known.recent.filter(|(recent, _)| *recent == value) {
             return number;
         }
-        let number = self.names.values.number(cell, value, self.problem.values);
-        self.problem.values += u32::from(number == self.problem.values);
-        *recent = Some((value, number));
+        let number = value
+            .as_int()
+            .and_then(|integer| known.number(integer, fresh));
+        let number = number.unwrap_or_else(|| self.names.values.number(cell, value, fresh));
+        self.problem.values += u32::from(number == fresh);
+        known.recent = Some((value, number));
         number
     }
 
@@ -70,7 +103,7 @@ impl<'h> Lowering<'h> {
 
     pub(super) fn auxiliary_cell(&mut self) -> u32 {
         let initial = self.fresh_value();
-        self.names.recent.push(None);
+        self.names.by_cell.push(Known::default());
         self.problem.cells.push(Cell {
             kind: CellKind::Auxiliary,
             initial,
@@ -83,7 +116,7 @@ impl<'h> Lowering<'h> {
     fn create_cell(&mut self, object: usize, key: &'h Value, named_at: u32) {
         let cell = self.problem.cells.len() as u32;
         let state = &self.history.objects()[object].initial;
-        self.names.recent.push(None);
+        self.names.by_cell.push(Known::default());
         let mut witness = NONE;
         let (kind, initial) = match &state.contents {
             Contents::Custom(_) => {

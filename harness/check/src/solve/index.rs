@@ -52,6 +52,10 @@ impl Lists {
         })
     }
 
+    pub fn keys(&self) -> usize {
+        self.starts.len() - 2
+    }
+
     #[inline]
     pub fn get(&self, key: u32) -> &[u32] {
         &self.ids[self.starts[key as usize] as usize..self.starts[key as usize + 1] as usize]

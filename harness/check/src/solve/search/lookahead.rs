@@ -1,5 +1,7 @@
 //! Notices at once when a write destroys what a waiting transaction must read.
 
+use std::cell::Cell;
+
 use super::waiting::Waiting;
 use crate::history::NONE;
 use crate::problem::{Action, CellKind, Problem, UNKNOWN};
@@ -12,10 +14,10 @@ const TEXT_READERS: usize = 4;
 pub(super) struct Lookahead<'p> {
     problem: &'p Problem,
     timeline: Timeline<'p>,
-    readers: Lists,
-    producers: Lists,
+    readers: Bookmarked,
+    producers: Bookmarked,
     /// By cell: who reads a text, and who replaces it.
-    texts: Option<(Lists, Lists)>,
+    texts: Option<(Bookmarked, Bookmarked)>,
     /// While a transaction up to this one waits, any cell may yet become unknown.
     last_forgetter: u32,
 }
@@ -45,9 +47,10 @@ impl<'p> Lookahead<'p> {
         Self {
             problem,
             timeline: Timeline::new(problem),
-            readers: Lists::readers(problem),
-            producers: Lists::producers(problem),
-            texts,
+            readers: Bookmarked::new(Lists::readers(problem)),
+            producers: Bookmarked::new(Lists::producers(problem)),
+            texts: texts
+                .map(|(readers, replacers)| (Bookmarked::new(readers), Bookmarked::new(replacers))),
             last_forgetter: problem.ids().rfind(forgets).unwrap_or(NONE),
         }
     }
@@ -74,8 +77,10 @@ impl<'p> Lookahead<'p> {
 
     #[inline]
     fn starved_of_value(&self, value: u32, waiting: &Waiting) -> Option<u32> {
-        let reader = self.required(self.readers.get(value), waiting).next()?;
-        self.rescuers(self.producers.get(value), reader, waiting)
+        let reader = self
+            .required(self.readers.unsettled(value, waiting), waiting)
+            .next()?;
+        self.rescuers(self.producers.unsettled(value, waiting), reader, waiting)
             .next()
             .is_none()
             .then_some(reader)
@@ -90,7 +95,7 @@ impl<'p> Lookahead<'p> {
                 .filter(|step| step.cell == cell)
                 .map(|step| step.action)
         };
-        self.required(readers.get(cell), waiting)
+        self.required(readers.unsettled(cell, waiting), waiting)
             .take(TEXT_READERS)
             .find(|&reader| {
                 let Some(Action::TextIs(read)) = actions(reader).next() else {
@@ -100,7 +105,7 @@ impl<'p> Lookahead<'p> {
                     |action| matches!(action, Action::TextSet(text) if texts.leads_to(text, read));
                 !texts.leads_to(content, read)
                     && !self
-                        .rescuers(replacers.get(cell), reader, waiting)
+                        .rescuers(replacers.unsettled(cell, waiting), reader, waiting)
                         .flat_map(actions)
                         .any(restarts)
             })
@@ -109,7 +114,7 @@ impl<'p> Lookahead<'p> {
     /// The required transactions among `ids` that still wait, the most urgent first.
     #[inline]
     fn required(&self, ids: &[u32], waiting: &Waiting) -> impl Iterator<Item = u32> {
-        let required = unsettled(ids, waiting)
+        let required = ids
             .iter()
             .copied()
             .take_while(|&id| !self.problem.txn(id).optional);
@@ -119,14 +124,38 @@ impl<'p> Lookahead<'p> {
     /// The transactions among `ids` that could still come before `reader`.
     #[inline]
     fn rescuers(&self, ids: &[u32], reader: u32, waiting: &Waiting) -> impl Iterator<Item = u32> {
-        let in_time = self
-            .timeline
-            .begun_by(unsettled(ids, waiting), self.problem.txn(reader).end);
+        let in_time = self.timeline.begun_by(ids, self.problem.txn(reader).end);
         in_time.filter(move |&id| id != reader && waiting.holds(id))
     }
 }
 
-#[inline]
-fn unsettled<'a>(ids: &'a [u32], waiting: &Waiting) -> &'a [u32] {
-    &ids[ids.partition_point(|&id| id < waiting.first())..]
+/// Lists that remember where their placed beginnings end, since that place moves only slowly.
+struct Bookmarked {
+    lists: Lists,
+    bookmarks: Vec<Cell<u32>>,
+}
+
+impl Bookmarked {
+    fn new(lists: Lists) -> Self {
+        Self {
+            bookmarks: vec![Cell::new(0); lists.keys()],
+            lists,
+        }
+    }
+
+    /// The list under `key`, from the first waiting transaction on.
+    #[inline]
+    fn unsettled(&self, key: u32, waiting: &Waiting) -> &[u32] {
+        let (ids, bookmark) = (self.lists.get(key), &self.bookmarks[key as usize]);
+        let (before, after) = ids.split_at(bookmark.get() as usize);
+        let start = before.len()
+            - before
+                .iter()
+                .rev()
+                .take_while(|&&id| id >= waiting.first())
+                .count()
+            + after.iter().take_while(|&&id| id < waiting.first()).count();
+        bookmark.set(start as u32);
+        &ids[start..]
+    }
 }
