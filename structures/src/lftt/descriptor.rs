@@ -11,11 +11,11 @@ use txfuzz_sync::epoch::{Guard, Owned, Shared};
 use super::flaws::{COUNT_REVIVED, CYCLE_ABORT_OVERWRITES};
 use super::{Operation, Outcome};
 
-/// A transaction. It lives until its owner has returned and the last of its stamps is replaced.
+/// A transaction. It lives until nobody may stamp for it and the last of its stamps is replaced.
 pub(super) struct Descriptor<K> {
     /// `ACTIVE`, changed once. The index of a refusal is part of it, so no loser can overwrite it.
     status: AtomicUsize,
-    /// One for the owner, and one for each stamp.
+    /// One for each stamp, and those that threads have in hand for stamps to come.
     shares: AtomicUsize,
     /// The outcome if every operation succeeds.
     pub(super) goal: Outcome,
@@ -59,7 +59,8 @@ fn decode(status: usize) -> Option<Outcome> {
 }
 
 impl<K> Descriptor<K> {
-    /// An active transaction, with the owner's share.
+    /// An active transaction of at least one step. Its owner has a share in hand for each step, so
+    /// one that commits unhelped never touches the count.
     pub(super) fn create(
         operations: impl IntoIterator<Item = Operation<K>>,
         goal: Outcome,
@@ -70,11 +71,12 @@ impl<K> Descriptor<K> {
             index,
             descriptor: ptr::null(),
         };
+        let steps: SmallVec<_> = operations.into_iter().enumerate().map(step).collect();
         let descriptor = Self {
             status: AtomicUsize::new(ACTIVE),
-            shares: AtomicUsize::new(1),
+            shares: AtomicUsize::new(steps.len()),
             goal,
-            steps: operations.into_iter().enumerate().map(step).collect(),
+            steps,
         };
         let mut descriptor = Owned::new(descriptor).into_shared(guard);
         let address = descriptor.as_raw();
@@ -126,14 +128,14 @@ impl<'g, K> Transaction<'g, K> {
         unsafe { self.0.deref() }
     }
 
-    /// Gives up a share. The last one retires the descriptor.
+    /// Gives up `count` shares. The last one retires the descriptor.
     ///
     /// # Safety
-    /// The caller holds a share, and the stamp that it stood for is in no node.
+    /// The caller holds them, and no stamp in a node stands on them.
     #[track_caller]
-    pub(super) unsafe fn release(self, guard: &Guard) {
+    pub(super) unsafe fn release(self, count: usize, guard: &Guard) {
         // AcqRel: the removal of every stamp must happen before the retirement.
-        if self.shares.fetch_sub(1, AcqRel) == 1 {
+        if count > 0 && self.shares.fetch_sub(count, AcqRel) == count {
             // SAFETY: no stamp leads here, and `try_share` lets no new one be made.
             unsafe { guard.defer_destroy(self.0) };
         }

@@ -25,6 +25,7 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
             let helper = Run {
                 transaction,
                 outer: Some(self),
+                shares: 0,
                 touched: SmallVec::new(),
                 ..*self
             };

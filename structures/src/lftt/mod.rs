@@ -128,12 +128,13 @@ impl<K: Key, const LEVELS: usize> SkipList<K, LEVELS> {
     }
 
     fn run(&self, operations: impl IntoIterator<Item = Operation<K>>, goal: Outcome) -> Outcome {
+        let mut operations = operations.into_iter().peekable();
+        if operations.peek().is_none() {
+            return goal;
+        }
         let guard = &epoch::pin();
-        let descriptor = Descriptor::create(operations, goal, guard);
-        let outcome = Run::as_owner(&self.towers, descriptor, guard);
-        // SAFETY: this is the owner's share.
-        unsafe { descriptor.release(guard) };
-        outcome
+        let transaction = Descriptor::create(operations, goal, guard);
+        Run::as_owner(&self.towers, transaction, guard)
     }
 }
 

@@ -1,5 +1,7 @@
 //! Running a transaction. Its owner and any number of helpers do the same, all at once.
 
+use std::ptr;
+
 use smallvec::SmallVec;
 use txfuzz_sync::epoch::Guard;
 
@@ -22,8 +24,10 @@ pub(super) struct Run<'r, 'g, K, const LEVELS: usize> {
     pub(super) transaction: Transaction<'g, K>,
     /// The run that this one helps along. The chain of them is the thread's help stack.
     pub(super) outer: Option<&'r Run<'r, 'g, K, LEVELS>>,
-    /// The nodes that this run linked or stamped.
-    pub(super) touched: SmallVec<[&'g Node<K, LEVELS>; 4]>,
+    /// The shares of the descriptor that this run has in hand.
+    pub(super) shares: usize,
+    /// The nodes that this run linked or stamped, with what it left in them.
+    pub(super) touched: SmallVec<[(&'g Node<K, LEVELS>, State<'g, K>); 4]>,
 }
 
 /// How an operation ended for one thread. Only the status says how it ended for the transaction.
@@ -57,6 +61,7 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
             guard,
             transaction,
             outer: None,
+            shares: transaction.steps.len(),
             touched: SmallVec::new(),
         };
         run.finish_from(0)
@@ -81,6 +86,8 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
         // After the end, any verdict only loses this exchange.
         let outcome = descriptor.finish(verdict);
         self.sweep(outcome);
+        // SAFETY: these are the shares that this run did not spend.
+        unsafe { self.transaction.release(self.shares, self.guard) };
         if LOCAL_VERDICT.is_on() {
             return verdict;
         }
@@ -104,7 +111,7 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
             };
             match self.stamp(step, node) {
                 Some(progress) => return progress,
-                None => self.towers.bury(node, self.guard),
+                None => Towers::mark(node, self.guard),
             }
         }
     }
@@ -118,18 +125,14 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
     ) -> Option<&'g Node<K, LEVELS>> {
         let before = false;
         let state = match PRESTAMPED_LINK.is_on() {
-            true => State::Stamped(Stamp { step, before }),
+            true => (self.have_share()).then_some(State::Stamped(Stamp { step, before }))?,
             false => State::Vacant,
         };
-        state.try_share().then_some(())?;
         let node = Node::new(step.operation.key().clone(), StampWord::new(state));
-        let linked = self.towers.insert(node, position, self.guard);
-        match linked {
-            Some(node) => self.touched.push(node),
-            // SAFETY: the node is gone without having been shared.
-            None => unsafe { state.release(self.guard) },
-        }
-        linked
+        let node = self.towers.insert(node, position, self.guard)?;
+        self.shares -= usize::from(state != State::Vacant);
+        self.touched.push((node, state));
+        Some(node)
     }
 
     /// Applies `step` to `node`. `None` if the node is dead.
@@ -155,24 +158,30 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
                 return Some(Progress::Done);
             }
             // After the load, so that a successful exchange proves that the step was still to do.
-            if self.transaction.outcome().is_some() {
+            if self.transaction.outcome().is_some() || !self.have_share() {
                 return Some(Progress::TooLate);
             }
             let before = match state {
                 State::Stamped(own) if own.transaction() == self.transaction => own.before,
                 _ => is_present,
             };
-            if word.replace(state, State::Stamped(Stamp { step, before }), self.guard) {
-                if !self
-                    .touched
-                    .last()
-                    .is_some_and(|&last| std::ptr::eq(last, node))
-                {
-                    self.touched.push(node);
-                }
+            let stamped = State::Stamped(Stamp { step, before });
+            // SAFETY: this run has a share in hand.
+            if unsafe { word.replace(state, stamped, self.guard) } {
+                self.shares -= 1;
+                self.touched.retain(|(other, _)| !ptr::eq(*other, node));
+                self.touched.push((node, stamped));
                 return Some(Progress::Done);
             }
         }
+    }
+
+    /// Sees to it that this run has a share for a stamp. False if the descriptor is retired.
+    fn have_share(&mut self) -> bool {
+        if self.shares == 0 {
+            self.shares = self.transaction.try_share().into();
+        }
+        self.shares > 0
     }
 
     fn interpret(&self, state: State<'g, K>, step: &Step<K>) -> Meaning {

@@ -73,22 +73,13 @@ impl<'g, K> State<'g, K> {
         }
     }
 
-    /// Takes the share that this state needs before it enters a word. False if it is too late.
-    #[track_caller]
-    pub(super) fn try_share(self) -> bool {
-        match self {
-            Self::Stamped(stamp) => stamp.transaction().try_share(),
-            Self::Vacant | Self::Dead => true,
-        }
-    }
-
     /// # Safety
-    /// The caller holds this state's share, and the word that it was for does not hold the state.
+    /// The caller has taken this state out of a word.
     #[track_caller]
-    pub(super) unsafe fn release(self, guard: &Guard) {
+    unsafe fn release(self, guard: &Guard) {
         if let Self::Stamped(stamp) = self {
             // SAFETY: the caller's promise.
-            unsafe { stamp.transaction().release(guard) };
+            unsafe { stamp.transaction().release(1, guard) };
         }
     }
 }
@@ -101,7 +92,7 @@ impl<K> Payload for StampWord<K> {
 }
 
 impl<K> StampWord<K> {
-    /// The caller has taken the share of `state`.
+    /// A stamp needs a share of its descriptor before the word is shared.
     pub(super) fn new(state: State<'_, K>) -> Self {
         Self(Atomic::from(state.pack()))
     }
@@ -112,17 +103,23 @@ impl<K> StampWord<K> {
         unsafe { State::unpack(self.0.load(SeqCst, guard)) }
     }
 
-    /// Replaces `old` by `new`. False if the word has changed, or `new` is of a retired descriptor.
+    /// Replaces `old` by `new`, unless the word has changed.
+    ///
+    /// # Safety
+    /// For a stamp, the caller has a share of its descriptor, which passes to the word on success.
     #[track_caller]
-    pub(super) fn replace(&self, old: State<'_, K>, new: State<'_, K>, guard: &Guard) -> bool {
-        if !new.try_share() {
-            return false;
-        }
+    pub(super) unsafe fn replace(
+        &self,
+        old: State<'_, K>,
+        new: State<'_, K>,
+        guard: &Guard,
+    ) -> bool {
         // Relaxed on failure: the value is not used.
         let exchange = (self.0).compare_exchange(old.pack(), new.pack(), SeqCst, Relaxed, guard);
-        let left_out = if exchange.is_ok() { old } else { new };
-        // SAFETY: this thread took `old` out of the word, or never put `new` in.
-        unsafe { left_out.release(guard) };
+        if exchange.is_ok() {
+            // SAFETY: this thread took `old` out of the word.
+            unsafe { old.release(guard) };
+        }
         exchange.is_ok()
     }
 

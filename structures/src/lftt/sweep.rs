@@ -7,19 +7,16 @@ use super::stamp::State;
 use crate::Key;
 
 impl<K: Key, const LEVELS: usize> Run<'_, '_, K, LEVELS> {
-    /// Kills the nodes that this run touched and that now stand for an absent key.
+    /// Kills the nodes in which this run left an absent key. Whoever has changed one since has taken
+    /// it over. So nobody kills another's vacant node, which two inserts could keep up for ever.
     pub(super) fn sweep(&self, outcome: Outcome) {
-        for &node in &self.touched {
-            let state = node.payload.load(self.guard);
+        for &(node, state) in &self.touched {
             let is_garbage = match state {
-                // This run linked it. Killing the vacant nodes of others could go on for ever.
-                State::Vacant => true,
-                State::Stamped(stamp) => {
-                    stamp.transaction() == self.transaction && !stamp.is_present_after(outcome)
-                }
-                State::Dead => false,
+                State::Stamped(stamp) => !stamp.is_present_after(outcome),
+                State::Vacant | State::Dead => true,
             };
-            if is_garbage && node.payload.replace(state, State::Dead, self.guard) {
+            // SAFETY: the new state is no stamp.
+            if is_garbage && unsafe { node.payload.replace(state, State::Dead, self.guard) } {
                 self.bury(node);
             }
         }

@@ -46,24 +46,26 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
             return;
         }
         let mut position = position.unwrap_or_else(|| self.search(&node.key, guard));
-        let mut levels = P::EXACT_LEVELS..node.height;
-        let link = |level| self.link_shortcut(pointer, level, &mut position, guard);
-        let is_complete = if TOWER_BUILT_DOWNWARD.is_on() {
-            levels.rev().all(link)
-        } else {
-            levels.all(link)
-        };
+        let (lowest, top) = (P::EXACT_LEVELS, node.height - 1);
+        for level in lowest..=top {
+            let level = if TOWER_BUILT_DOWNWARD.is_on() {
+                lowest + top - level
+            } else {
+                level
+            };
+            if !self.link_shortcut(pointer, level, &mut position, guard) {
+                // SAFETY: this is the share of a link that will never be made.
+                unsafe { Node::release(pointer, guard) };
+            }
+        }
         // A link may have landed after the search that was to remove it. The top is marked first.
-        let top = &node.tower[node.height - 1];
-        let is_leaving = !is_complete || top.load(Acquire, guard).tag() == MARK;
-        if is_leaving && !RETIRE_LINKED_TOWER.is_on() {
+        if node.tower[top].load(Acquire, guard).tag() == MARK && !RETIRE_LINKED_TOWER.is_on() {
             self.bury(node, guard);
         }
-        // SAFETY: this is the builder's share, and the builder links nothing more.
-        unsafe { Node::release(pointer, guard) };
     }
 
-    /// Links one level for the node's builder. False if the node is leaving.
+    /// Links one level for the node's builder. False if the node is leaving: then the levels above
+    /// are marked too, and fail in their turn.
     fn link_shortcut<'g>(
         &'g self,
         pointer: Shared<'g, Node<K, P, LEVELS>>,
@@ -71,7 +73,7 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         position: &mut Position<'g, K, P, LEVELS>,
         guard: &'g Guard,
     ) -> bool {
-        // SAFETY: the builder holds a share.
+        // SAFETY: the builder holds the share of this level.
         let node = unsafe { pointer.deref() };
         let mut aim = None;
         loop {
@@ -85,17 +87,14 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
                     return false;
                 }
             }
-            node.add_share();
-            // Release: whoever follows the link must see the node's pointers and its new share.
+            // Release: whoever follows the link must see the node's pointers.
             let order = crate::unless(&SHORTCUT_LINK_RELAXED, Release, Relaxed);
             let linked = link.compare_exchange(successor, pointer, order, Relaxed, guard);
             if linked.is_ok() {
                 return true;
             }
-            // SAFETY: the share was for a link that was not made.
-            unsafe { Node::release(pointer, guard) };
             if TOWER_SKIPS_BUSY_LEVEL.is_on() {
-                return true;
+                return false;
             }
             *position = self.search(&node.key, guard);
         }

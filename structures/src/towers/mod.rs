@@ -113,13 +113,18 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         Some(())
     }
 
-    /// Takes that very node out of every level. Any thread may, any number of times.
-    pub(crate) fn bury(&self, node: &Node<K, P, LEVELS>, guard: &Guard) {
+    /// Marks that very node for the next search to unlink. Any thread may, any number of times.
+    pub(crate) fn mark(node: &Node<K, P, LEVELS>, guard: &Guard) {
         for level in (0..node.height).rev() {
             // AcqRel: a search that restarts at this mark must then see the marks above it.
             node.tower[level].fetch_or(MARK, Self::at(level, AcqRel), guard);
         }
+    }
+
+    /// Marks a node and unlinks it.
+    pub(crate) fn bury(&self, node: &Node<K, P, LEVELS>, guard: &Guard) {
         if node.height > 0 {
+            Self::mark(node, guard);
             self.search(&node.key, guard);
         }
     }

@@ -1,7 +1,7 @@
 //! A node, and the count that decides when it is retired.
 
 use txfuzz_sync::atomic::AtomicUsize;
-use txfuzz_sync::atomic::Ordering::{AcqRel, Relaxed};
+use txfuzz_sync::atomic::Ordering::AcqRel;
 use txfuzz_sync::epoch::{Atomic, Guard, Owned, Shared};
 
 use super::Payload;
@@ -11,7 +11,7 @@ pub(crate) struct Node<K, P, const LEVELS: usize> {
     pub(crate) key: K,
     pub(crate) payload: P,
     pub(super) height: usize,
-    /// One for being in the structure, one for each linked shortcut, and one for the builder.
+    /// One for being in the structure, and one for each shortcut that is linked or may yet be.
     shares: AtomicUsize,
     /// A marked pointer never changes again.
     pub(super) tower: [Atomic<Self>; LEVELS],
@@ -29,29 +29,22 @@ impl<K, P: Payload, const LEVELS: usize> Node<K, P, LEVELS> {
             key,
             payload,
             height: P::EXACT_LEVELS + shortcuts,
-            shares: AtomicUsize::new(1 + usize::from(shortcuts > 0)),
+            shares: AtomicUsize::new(1 + shortcuts),
             tower: std::array::from_fn(|_| Atomic::null()),
         })
-    }
-
-    /// Only for the builder, whose own share keeps the count above zero.
-    #[track_caller]
-    pub(super) fn add_share(&self) {
-        // Relaxed: the link that follows publishes it to whoever will take it back.
-        self.shares.fetch_add(1, Relaxed);
     }
 
     /// Gives up a share. The last one retires the node.
     ///
     /// # Safety
-    /// The caller holds a share, and the link that it stood for is gone.
+    /// The caller holds a share, and the link that it stood for is gone or will never be made.
     #[track_caller]
     pub(crate) unsafe fn release(node: Shared<'_, Self>, guard: &Guard) {
         // SAFETY: the caller's share has kept the node alive.
         let shares = unsafe { &node.deref().shares };
         // AcqRel: every unlink must happen before the retirement.
         if shares.fetch_sub(1, AcqRel) == 1 {
-            // SAFETY: no link is left, and no builder that could make one.
+            // SAFETY: no link is left, and none will be made.
             unsafe { guard.defer_destroy(node) };
         }
     }
