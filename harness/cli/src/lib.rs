@@ -8,6 +8,7 @@
 mod commands;
 mod options;
 mod output;
+mod page;
 
 use std::process::ExitCode;
 

@@ -92,7 +92,7 @@ impl Format {
 }
 
 /// The name of this command, which is not `txfuzz` in a user's own build.
-fn program() -> String {
+pub fn program() -> String {
     let path = std::env::args_os()
         .next()
         .map(PathBuf::from)

@@ -16,6 +16,7 @@ use txfuzz_check::{
 
 use crate::options::duration;
 use crate::output::{Format, Status, as_text, grouped, note, path_text};
+use crate::page::{self, Html};
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -57,6 +58,8 @@ pub struct Check {
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
 
+    #[command(flatten)]
+    html: Html,
     #[command(flatten)]
     format: Format,
 }
@@ -121,10 +124,13 @@ impl Check {
             self.check(file, &reader, &mut checker)
                 .unwrap_or_else(|error| {
                     note!("error: {error}");
+                    self.html.add(|| page::remark(&path_text(file), &error));
                     Status::BadInput
                 })
         });
-        Ok(statuses.max().unwrap_or(Status::Pass))
+        let status = statuses.max().unwrap_or(Status::Pass);
+        self.html.write("check")?;
+        Ok(status)
     }
 
     fn check(&self, file: &Path, reader: &Reader, checker: &mut Checker) -> Result<Status> {
@@ -140,10 +146,11 @@ impl Check {
             Ok(history) => self
                 .judge(&history, checker, &mut report)
                 .map_err(|error| anyhow!("{}: {error}", file.display()))?,
-            Err(error) if error.is_too_large() => self.format.text(format_args!(
-                "{error}\n{}: undecided; try a higher --max-memory",
-                report.file
-            )),
+            Err(error) if error.is_too_large() => {
+                let title = format!("{}: undecided; try a higher --max-memory", report.file);
+                self.format.text(format_args!("{error}\n{title}"));
+                self.html.add(|| page::remark(&title, &error));
+            }
             Err(error) => return Err(error.into()),
         }
         self.format.result(&report)?;
@@ -167,10 +174,10 @@ impl Check {
             condition,
             ..
         } = &report;
-        self.format.text(format_args!(
-            "{file}: {verdict} ({condition}, {} transaction{plural})",
-            grouped(count)
-        ));
+        let count = grouped(count);
+        let title = format!("{file}: {verdict} ({condition}, {count} transaction{plural})");
+        self.format.text(&title);
+        self.html.add(|| page::judged(&title, history, &judgement));
         match judgement.verdict() {
             Verdict::Pass => {
                 report.witness = self

@@ -5,6 +5,7 @@ mod exhaustive;
 mod list;
 mod mutants;
 mod replay;
+mod report;
 mod stress;
 mod test;
 
@@ -26,6 +27,8 @@ pub enum Command {
     Check(check::Check),
     /// Run a subject on real threads, for 20 s by default, and check every history
     Stress(stress::Stress),
+    /// Write DIR/report.html for a campaign, a run of mutants, or any folder of findings
+    Report(report::Report),
     #[command(hide = true)]
     StressWorker(stress::Worker),
 }
@@ -39,6 +42,7 @@ impl Command {
             Self::Replay(command) => command.run(subjects),
             Self::Check(command) => command.run(),
             Self::Stress(command) => command.run(subjects),
+            Self::Report(command) => command.run(subjects),
             Self::StressWorker(command) => command.run(subjects),
         }
     }

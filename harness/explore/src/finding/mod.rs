@@ -2,6 +2,7 @@
 
 mod interleaving;
 mod print;
+mod stored;
 mod table;
 
 use std::fmt;

@@ -29,6 +29,15 @@ impl<S: Subject> Instance for S {
     }
 }
 
+/// A structure, and the function that runs a transaction on it.
+struct Driven<S, D>(S, fn(&S, &Script<D>) -> Result<(), Abort>);
+
+impl<S: Send + Sync, D: DataType> Instance for Driven<S, D> {
+    fn run(&self, attempt: Attempt<'_>) -> Result<(), Abort> {
+        (self.1)(&self.0, &Script::new(attempt))
+    }
+}
+
 /// A [`Subject`] as the harness knows it: by name, with the condition it claims and its flaws.
 #[derive(Clone)]
 pub struct Entry {
@@ -42,7 +51,7 @@ pub struct Entry {
     pub(crate) vocabulary: Vocabulary,
     /// What histories speak of.
     pub(crate) objects: Arc<[Object]>,
-    pub(crate) build: fn() -> Arc<dyn Instance>,
+    pub(crate) build: Arc<dyn Fn() -> Arc<dyn Instance> + Send + Sync>,
 }
 
 impl Entry {
@@ -51,11 +60,22 @@ impl Entry {
         Self::erased(name, S::Model::objects(), S::STYLE, || Arc::new(S::new()))
     }
 
+    /// The same without the trait, for a structure that has a `Default` and interactive
+    /// transactions: `run` stands for [`Subject::run`].
+    pub fn from_fn<S, D>(name: &'static str, run: fn(&S, &Script<D>) -> Result<(), Abort>) -> Self
+    where
+        S: Default + Send + Sync + 'static,
+        D: DataType,
+    {
+        let build = move || Arc::new(Driven(S::default(), run)) as _;
+        Self::erased(name, D::objects(), Style::Interactive, build)
+    }
+
     pub(crate) fn erased(
         name: &'static str,
         objects: Vec<Object>,
         style: Style,
-        build: fn() -> Arc<dyn Instance>,
+        build: impl Fn() -> Arc<dyn Instance> + Send + Sync + 'static,
     ) -> Self {
         let objects: Arc<[Object]> = objects.into();
         Self {
@@ -67,7 +87,7 @@ impl Entry {
             patience: 10_000,
             vocabulary: Vocabulary::new(Arc::clone(&objects), style),
             objects,
-            build,
+            build: Arc::new(build),
         }
     }
 
