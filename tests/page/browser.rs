@@ -43,7 +43,9 @@ fn evaluate(page: &str, probe: &str) -> Value {
     );
     let mut chromium = Command::new(std::env::var_os("CHROMIUM").unwrap_or("chromium".into()));
     let path = folder.0.path().display();
-    chromium.args(FLAGS).arg(format!("--user-data-dir={path}/profile"));
+    chromium
+        .args(FLAGS)
+        .arg(format!("--user-data-dir={path}/profile"));
     // As root it refuses to start otherwise. Whoever made the folder owns it.
     #[cfg(unix)]
     if std::os::unix::fs::MetadataExt::uid(&folder.0.path().metadata().unwrap()) == 0 {
@@ -52,7 +54,10 @@ fn evaluate(page: &str, probe: &str) -> Value {
     let output = chromium.arg(format!("file://{path}/page.html")).output();
     let output = output.expect("Chromium is installed");
     let dom = String::from_utf8_lossy(&output.stdout);
-    let bytes = dom.split("RESULT").nth(1).map(serde_json::from_str::<Vec<u8>>);
+    let bytes = dom
+        .split("RESULT")
+        .nth(1)
+        .map(serde_json::from_str::<Vec<u8>>);
     let Some(Ok(bytes)) = bytes else {
         panic!("{}", String::from_utf8_lossy(&output.stderr));
     };
@@ -77,7 +82,10 @@ fn a_finding_answers_the_pointer() {
     "#;
     let mut seen = evaluate(&Folder::of_mutants().report(), probe);
     let tip = seen["tip"].take().to_string();
-    assert!(tip.contains("The model gives") && tip.contains("mem = {"), "{tip}");
+    assert!(
+        tip.contains("The model gives") && tip.contains("mem = {"),
+        "{tip}"
+    );
     // The transaction's bar, and its row among those that cannot come next.
     let expected = json!({
         "tip": null, "pointed": 2, "away": null, "unfolds": true, "clipped": 0, "fetched": 0,

@@ -23,7 +23,11 @@ impl Folder {
     #[track_caller]
     fn run(&self, arguments: &str, code: i32) -> String {
         let mut command = Command::new(env!("CARGO_BIN_EXE_txfuzz"));
-        let output = command.current_dir(&self.0).args(arguments.split(' ')).output().unwrap();
+        let output = command
+            .current_dir(&self.0)
+            .args(arguments.split(' '))
+            .output()
+            .unwrap();
         let text = String::from_utf8_lossy(&output.stderr).into_owned();
         assert_eq!(output.status.code(), Some(code), "{arguments}: {text}");
         text
@@ -52,7 +56,10 @@ impl Folder {
     /// With a table and a finding.
     fn of_mutants() -> Self {
         let folder = Self::new();
-        folder.run("mutants stm-tl2 --flaw validate-before-lock --runs 20000 --seed 1 --out .", 0);
+        folder.run(
+            "mutants stm-tl2 --flaw validate-before-lock --runs 20000 --seed 1 --out .",
+            0,
+        );
         folder
     }
 }
@@ -103,7 +110,14 @@ fn assert_has(page: &str, parts: &[&str]) {
 #[test]
 fn a_pass_shows_its_order_and_states() {
     let page = Folder::new().checked(&puts(2, None), 0);
-    assert_has(&page, &["A legal order", "Before: m = {}", "After:  m = {0: 0, 1: 1}"]);
+    assert_has(
+        &page,
+        &[
+            "A legal order",
+            "Before: m = {}",
+            "After:  m = {0: 0, 1: 1}",
+        ],
+    );
     assert!(!page.contains("committed culprit"));
 }
 
@@ -112,7 +126,12 @@ fn a_long_history_is_shown_around_its_violation() {
     let page = Folder::new().checked(&puts(100_000, Some(90_000)), 1);
     assert!(page.len() < 100_000, "{} bytes", page.len());
     // The other culprit is far away, and of 500 keys the state names the one that matters.
-    let parts = ["48 of 100,000", "T90001 committed", "T1 committed", "m = {0: 89500, …}"];
+    let parts = [
+        "48 of 100,000",
+        "T90001 committed",
+        "T1 committed",
+        "m = {0: 89500, …}",
+    ];
     assert_has(&page, &parts);
     assert_has(&page, &["The model gives 89500.", "events are left out"]);
 }
@@ -130,21 +149,41 @@ fn an_unreadable_file_is_on_the_page_beside_the_others() {
     let folder = Folder::new();
     folder.write("good.jsonl", puts(2, None));
     folder.run("check missing.jsonl good.jsonl --html page.html", 2);
-    assert_has(&folder.read("page.html"), &["missing.jsonl", "good.jsonl: pass"]);
+    assert_has(
+        &folder.read("page.html"),
+        &["missing.jsonl", "good.jsonl: pass"],
+    );
 }
 
 #[test]
 fn mutants_get_their_table_and_findings_their_source_lines() {
     let page = Folder::of_mutants().report();
-    assert_has(&page, &["1 of 1", "validate-before-lock", "href=\"#stm-tl2-opacity-"]);
-    assert_has(&page, &["is preempted before", "structures/src/stm/tl2.rs:", "try_take("]);
+    assert_has(
+        &page,
+        &["1 of 1", "validate-before-lock", "href=\"#stm-tl2-opacity-"],
+    );
+    assert_has(
+        &page,
+        &[
+            "is preempted before",
+            "structures/src/stm/tl2.rs:",
+            "try_take(",
+        ],
+    );
 }
 
 #[test]
 fn a_finding_of_real_threads_is_shown_from_its_history() {
     let folder = Folder::new();
-    folder.run("stress stm-2pl --flaw short-read-locks --runs 100000 --out .", 1);
-    let parts = ["Real threads leave no interleaving", "The longest legal order", "op wrong"];
+    folder.run(
+        "stress stm-2pl --flaw short-read-locks --runs 100000 --out .",
+        1,
+    );
+    let parts = [
+        "Real threads leave no interleaving",
+        "The longest legal order",
+        "op wrong",
+    ];
     assert_has(&folder.report(), &parts);
 }
 
@@ -157,8 +196,17 @@ fn a_cut_line_of_progress_and_a_damaged_finding_cost_only_themselves() {
     });
     folder.write("progress.jsonl", format!("{sample}\n{{\"seconds\":9"));
     folder.write("findings/damaged.toml", "txfuzz = 1\nsubject = [");
-    assert_has(&folder.run("report .", 0), &["progress.jsonl:2", "damaged.toml:2"]);
-    let parts = ["1,234,567", "1m 30s", "<polyline", "damaged cannot be read", "Interleaving"];
+    assert_has(
+        &folder.run("report .", 0),
+        &["progress.jsonl:2", "damaged.toml:2"],
+    );
+    let parts = [
+        "1,234,567",
+        "1m 30s",
+        "<polyline",
+        "damaged cannot be read",
+        "Interleaving",
+    ];
     assert_has(&folder.read("report.html"), &parts);
 }
 

@@ -34,7 +34,9 @@ impl Report {
         let folder = &self.folder;
         folder.read_dir().map_err(Error::io("read", folder))?;
         let (progress, mutants) = (self.progress()?, self.versioned("mutants.json")?);
-        let is_campaign = self.versioned::<serde_json::Value>("campaign.json")?.is_some();
+        let is_campaign = self
+            .versioned::<serde_json::Value>("campaign.json")?
+            .is_some();
         let findings = case_files(&folder.join("findings"))?;
         ensure!(
             is_campaign || !progress.is_empty() || mutants.is_some() || !findings.is_empty(),
@@ -53,7 +55,8 @@ impl Report {
         let path = folder.join("report.html");
         page.write(&path_text(folder), &path)?;
         self.format.text(path.display());
-        self.format.result(&serde_json::json!({ "report": path_text(&path) }))?;
+        self.format
+            .result(&serde_json::json!({ "report": path_text(&path) }))?;
         Ok(Status::Pass)
     }
 
@@ -61,7 +64,10 @@ impl Report {
         let path = self.folder.join(name);
         match fs::read(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            bytes => Ok(Some((path.clone(), bytes.map_err(Error::io("read", &path))?))),
+            bytes => Ok(Some((
+                path.clone(),
+                bytes.map_err(Error::io("read", &path))?,
+            ))),
         }
     }
 
@@ -73,7 +79,10 @@ impl Report {
         let malformed = |error: serde_json::Error| anyhow!("{path}:{}: {error}", error.line());
         let whole: serde_json::Value = serde_json::from_slice(bytes).map_err(malformed)?;
         let version = &whole["txfuzz"];
-        ensure!(version == 1, "{path}:1: format version {version}; this txfuzz reads version 1");
+        ensure!(
+            version == 1,
+            "{path}:1: format version {version}; this txfuzz reads version 1"
+        );
         Ok(Some(serde_json::from_slice(bytes).map_err(malformed)?))
     }
 
@@ -83,7 +92,8 @@ impl Report {
         let lines = (1..).zip(bytes.split(|&byte| byte == b'\n'));
         let lines = lines.filter(|(_, line)| !line.trim_ascii().is_empty());
         let samples = lines.filter_map(|(number, line)| {
-            let warn = |error: &_| note!("warning: {}:{number} is left out: {error}", path.display());
+            let warn =
+                |error: &_| note!("warning: {}:{number} is left out: {error}", path.display());
             serde_json::from_slice(line).inspect_err(warn).ok()
         });
         Ok(samples.collect())

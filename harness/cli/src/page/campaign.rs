@@ -23,9 +23,13 @@ pub fn campaign(samples: &[Sample]) -> Markup {
     let Some(last) = samples.last() else {
         return super::remark("Campaign", "It has recorded no progress yet.");
     };
-    let series = |value: fn(&Sample) -> f64| Vec::from_iter(samples.iter().map(|s| (s.seconds, value(s))));
+    let series =
+        |value: fn(&Sample) -> f64| Vec::from_iter(samples.iter().map(|s| (s.seconds, value(s))));
     let counts_before = [0].into_iter().chain(samples.iter().map(|s| s.findings));
-    let finds = samples.iter().zip(counts_before).filter(|(sample, before)| sample.findings > *before);
+    let finds = samples
+        .iter()
+        .zip(counts_before)
+        .filter(|(sample, before)| sample.findings > *before);
     let marks = Vec::from_iter(finds.map(|(sample, _)| sample.seconds));
     html! {
         section {

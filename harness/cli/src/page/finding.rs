@@ -44,7 +44,10 @@ pub fn headline(finding: &Finding) -> Markup {
 
 /// `title` says which file got which verdict.
 pub fn judged(title: &str, judged: &History, judgement: &Judgement) -> Markup {
-    let (explanation, witness) = (judgement.explanation(), judgement.order().map(Vec::from_iter));
+    let (explanation, witness) = (
+        judgement.explanation(),
+        judgement.order().map(Vec::from_iter),
+    );
     html! {
         section {
             h2 { (title) (anomaly(explanation)) }

@@ -52,7 +52,11 @@ impl<'h> Bar<'h> {
             end: transaction.end().unwrap_or(window.history.events().len()),
             label,
         };
-        Self { transaction, whole, ops }
+        Self {
+            transaction,
+            whole,
+            ops,
+        }
     }
 
     fn spans(&self) -> impl Iterator<Item = &Span> {
@@ -85,12 +89,16 @@ impl Axis {
         }
         let (mut places, mut breaks) = (BTreeMap::new(), Vec::new());
         for (event, spans) in ending_at {
-            let (last, mut place) = places.last_key_value().map_or((event, 0), |(e, p)| (*e, *p));
+            let (last, mut place) = places
+                .last_key_value()
+                .map_or((event, 0), |(e, p)| (*e, *p));
             if event - last > BREAK {
                 breaks.push((place + 2, event - last - 1));
                 place += 3;
             }
-            let needs = spans.iter().map(|s| places[&s.start] + s.label.chars().count() + 2);
+            let needs = spans
+                .iter()
+                .map(|s| places[&s.start] + s.label.chars().count() + 2);
             places.insert(event, needs.fold(place + 1, usize::max));
         }
         Self { places, breaks }
@@ -109,7 +117,10 @@ pub fn lanes(window: &Window, tips: &HashMap<usize, String>, name: fn(u32) -> St
     let axis = Axis::new(&bars);
     let mut threads: BTreeMap<u32, Vec<&Bar>> = BTreeMap::new();
     for bar in &bars {
-        threads.entry(bar.transaction.thread()).or_default().push(bar);
+        threads
+            .entry(bar.transaction.thread())
+            .or_default()
+            .push(bar);
     }
     let width = axis.places.values().last().map_or(0, |last| last + 1);
     html! {

@@ -45,7 +45,9 @@ struct Found {
 }
 
 pub fn mutants(table: &Table) -> Markup {
-    let Table { unflawed, flaws, .. } = table;
+    let Table {
+        unflawed, flaws, ..
+    } = table;
     let caught = flaws.iter().filter(|row| row.caught == row.trials).count();
     let clean = unflawed.iter().filter(|run| run.verdict == "pass").count();
     html! {

@@ -20,8 +20,17 @@ impl Sources {
         let cargo_home = std::env::var_os("CARGO_HOME").map(PathBuf::from);
         let cargo_home = cargo_home.or_else(|| Some(std::env::home_dir()?.join(".cargo")));
         let registries = cargo_home.and_then(|home| home.join("registry/src").read_dir().ok());
-        roots.extend(registries.into_iter().flatten().flatten().map(|entry| entry.path()));
-        Self { roots, files: HashMap::new() }
+        roots.extend(
+            registries
+                .into_iter()
+                .flatten()
+                .flatten()
+                .map(|entry| entry.path()),
+        );
+        Self {
+            roots,
+            files: HashMap::new(),
+        }
     }
 
     /// The text at `file:line`, if the file is at hand.

@@ -68,22 +68,35 @@ fn describe(history: &History, states: &[State], transaction: Transaction) -> St
     let objects = history.objects().iter().zip(states).enumerate();
     let texts = objects.map(|(index, (object, state))| {
         let whole = state.to_string();
-        let excerpt = (whole.len() > LONGEST_STATE).then(|| excerpt(history, index, state, transaction));
+        let excerpt =
+            (whole.len() > LONGEST_STATE).then(|| excerpt(history, index, state, transaction));
         let text = excerpt.flatten().unwrap_or(whole);
-        format!("{} = {}", clipped(object.name(), 40), clipped(&text, LONGEST_STATE))
+        format!(
+            "{} = {}",
+            clipped(object.name(), 40),
+            clipped(&text, LONGEST_STATE)
+        )
     });
     texts.take(MOST_KEYS).collect::<Vec<_>>().join("; ")
 }
 
 /// Of a large state, the keys that `transaction` uses.
-fn excerpt(history: &History, index: usize, state: &State, transaction: Transaction) -> Option<String> {
+fn excerpt(
+    history: &History,
+    index: usize,
+    state: &State,
+    transaction: Transaction,
+) -> Option<String> {
     let object = &history.objects()[index];
     let read = object.signatures().iter().position(|signature| {
         ["get", "read", "contains"].contains(&&*signature.name) && signature.params == [Param::Key]
     });
     let read = read.filter(|_| object.kind() != ModelKind::Custom)?;
     let ops = transaction.ops().filter(|op| op.object() == index);
-    let mut keys: Vec<_> = ops.filter_map(|op| op.args().get(..1)).take(MOST_KEYS).collect();
+    let mut keys: Vec<_> = ops
+        .filter_map(|op| op.args().get(..1))
+        .take(MOST_KEYS)
+        .collect();
     keys.sort();
     keys.dedup();
     let mut state = state.clone();
