@@ -1,7 +1,7 @@
 //! Changes to a scenario that keep its schedule pointing at the same transactions.
 
-use crate::scenario::Transaction;
-use crate::schedule::Input;
+use crate::scenario::{Call, Form, Transaction};
+use crate::schedule::{Anchor, Input};
 use crate::thread::{Position, Thread};
 
 impl Input {
@@ -62,6 +62,33 @@ impl Input {
             self.remove_thread(thread);
         }
         removed
+    }
+
+    pub(crate) fn insert_call(&mut self, thread: Thread, index: usize, at: usize, call: Call) {
+        let transaction = &mut self.scenario.lanes[thread.index()][index];
+        transaction.calls.insert(at, call);
+        if transaction.form == Form::Singleton {
+            transaction.form = Form::Commits;
+        }
+        for anchor in self.anchors_in(thread, index) {
+            anchor.call = anchor
+                .call
+                .saturating_add(u8::from(usize::from(anchor.call) >= at));
+        }
+    }
+
+    pub(crate) fn remove_call(&mut self, thread: Thread, index: usize, at: usize) {
+        self.scenario.lanes[thread.index()][index].calls.remove(at);
+        for anchor in self.anchors_in(thread, index) {
+            anchor.call -= u8::from(usize::from(anchor.call) > at);
+        }
+    }
+
+    fn anchors_in(&mut self, thread: Thread, index: usize) -> impl Iterator<Item = &mut Anchor> {
+        let slices = self.schedule.slices.iter_mut();
+        let stops = slices
+            .filter(move |slice| (slice.thread, slice.until.transaction) == (thread, index as u32));
+        stops.filter_map(|slice| slice.anchor.as_mut())
     }
 
     pub(crate) fn remove_thread(&mut self, thread: Thread) {

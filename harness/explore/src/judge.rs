@@ -32,6 +32,7 @@ impl Judge {
             Criterion::Condition(condition) => condition
                 .on_histories()
                 .map(|checked| (Checker::new(checked), Kind::Violation(*condition))),
+            Criterion::Spec(spec) => Some((Checker::from_spec(spec.clone()), Kind::Spec)),
         };
         let mut judge = Self { checker };
         // A condition that does not apply to these models says so at once.

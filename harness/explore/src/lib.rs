@@ -46,6 +46,7 @@
 //! | Set the budget, a flaw, weak memory or a scenario | [`Test`] |
 //! | Test code that uses neither `txfuzz_sync` nor `shuttle::sync` | [`Test::on_real_threads`] |
 
+mod bytes;
 mod condition;
 mod edit;
 mod error;
@@ -54,6 +55,7 @@ mod failure;
 mod finding;
 mod guide;
 mod judge;
+mod libfuzzer;
 mod policy;
 mod scenario;
 mod schedule;
@@ -90,6 +92,7 @@ pub mod engine {
     pub use crate::finding::{Finding, Line, Saved, Size, Stint};
     pub use crate::guide::{Coverage, Feature, Mutator, Power, Signal, Signals};
     pub use crate::judge::Outcome;
+    pub use crate::libfuzzer::{Counters, FuzzTarget};
     pub use crate::scenario::Scenario;
     pub use crate::schedule::Input;
     pub use crate::search::{Budget, Fit, Ledger, Sampler, Search, guided, replay, sample};

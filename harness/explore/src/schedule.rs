@@ -1,5 +1,7 @@
 //! Schedules, and the input that a scenario and a schedule make together.
 
+use std::ops::Range;
+
 use rand::RngExt;
 use rand::rngs::SmallRng;
 use serde::{Deserialize, Serialize};
@@ -54,12 +56,12 @@ impl Schedule {
     /// Becomes a schedule that stops each thread at the same lines as `steps` did.
     pub fn imitate(&mut self, steps: &[Step]) {
         self.follow([]);
-        self.append_imitation(steps);
+        self.append_imitation(steps, 0..steps.len());
     }
 
-    /// Adds slices that stop each thread at the same lines as `steps` did, and their lags.
-    pub fn append_imitation(&mut self, steps: &[Step]) {
-        let mut rest = steps;
+    /// Adds slices that stop each thread at the same lines as `part` of an execution, and its lags.
+    pub fn append_imitation(&mut self, execution: &[Step], part: Range<usize>) {
+        let (mut rest, steps) = (&execution[part.start..], &execution[part]);
         for run in steps.chunk_by(|a, b| a.thread == b.thread && b.action != Action::Yield) {
             rest = &rest[run.len()..];
             let last = &run[run.len() - 1];
@@ -120,6 +122,8 @@ pub(crate) struct Slice {
 /// A place to stop that survives changes to the scenario: a line of the structure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Anchor {
+    /// In which operation. One past the last is the commit.
+    pub call: u8,
     pub site: SiteHash,
     /// How often the slice passes the site before it stops there.
     pub passes: u8,
@@ -154,9 +158,12 @@ impl Anchor {
     /// Stops a slice that has taken the steps `run` just before `next`.
     pub fn before(next: &Step, run: &[Step]) -> Self {
         let site = next.site_hash();
-        let is_pass =
-            |step: &&Step| step.at.transaction == next.at.transaction && step.site_hash() == site;
+        let is_pass = |step: &&Step| {
+            (step.at.transaction, step.call, step.site_hash())
+                == (next.at.transaction, next.call, site)
+        };
         Self {
+            call: next.call,
             site,
             passes: u8::try_from(run.iter().filter(is_pass).count()).unwrap_or(u8::MAX),
         }

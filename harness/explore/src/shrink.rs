@@ -63,9 +63,9 @@ pub(crate) fn shrink(tester: &mut Tester, kind: Kind) -> Result<Input, Error> {
 
 fn cost(tester: &Tester, exact: &Input) -> Cost {
     let Input { scenario, schedule } = exact;
-    let setup = scenario.setup();
+    let (setup, machine) = (scenario.setup(), tester.last());
     Cost {
-        size: Size::of(scenario, &tester.last().steps),
+        size: Size::of(scenario, &machine.steps[..machine.steered]),
         lags: schedule.lags.len(),
         setup: (
             setup
@@ -304,7 +304,7 @@ impl Cut {
                 input.scenario.lanes[0].push(first);
             }
             Self::Call(thread, at, call) => {
-                input.scenario.lanes[thread.index()][at].calls.remove(call);
+                input.remove_call(thread, at, call);
             }
             Self::Join(first, second) => input.join_threads(first, second),
             Self::Commit(thread, at) => {

@@ -2,8 +2,10 @@
 
 use std::fmt;
 
+use txfuzz_check::Spec;
 use txfuzz_sync::Flaw;
 
+use crate::store::{digest, file_safe};
 use crate::{Condition, Entry, Error, MemoryModel};
 
 /// A subject with at most one flaw, held to one condition, on one memory model.
@@ -20,6 +22,8 @@ pub struct Target {
 pub enum Criterion {
     /// A built-in condition.
     Condition(Condition),
+    /// One written in the condition language.
+    Spec(Spec),
 }
 
 impl Target {
@@ -78,6 +82,38 @@ impl Target {
         self.flaw
     }
 
+    /// A name that differs between targets and is fit for a folder, such as `lftt-list+local-verdict`.
+    pub fn label(&self) -> String {
+        let criterion = match &self.criterion {
+            Criterion::Condition(condition) if *condition == self.entry.claim => None,
+            Criterion::Condition(condition) => Some(condition.to_string()),
+            Criterion::Spec(spec) => Some(format!("spec-{}", digest(spec.source()))),
+        };
+        let parts = [
+            Some(self.entry.name),
+            self.flaw.map(Flaw::name),
+            criterion.as_deref(),
+            (self.memory == MemoryModel::Weak).then_some("weak"),
+        ];
+        parts
+            .into_iter()
+            .flatten()
+            .map(file_safe)
+            .collect::<Vec<_>>()
+            .join("+")
+    }
+
+    /// The names of the subject's operations, in the order in which inputs number them.
+    pub fn operations(&self) -> Vec<&str> {
+        let signatures = self
+            .entry
+            .vocabulary
+            .objects
+            .iter()
+            .flat_map(|object| object.signatures());
+        signatures.map(|signature| &*signature.name).collect()
+    }
+
     /// The memory model.
     pub fn memory(&self) -> MemoryModel {
         self.memory
@@ -87,6 +123,7 @@ impl Target {
     pub fn condition(&self) -> Option<Condition> {
         match self.criterion {
             Criterion::Condition(condition) => Some(condition),
+            Criterion::Spec(_) => None,
         }
     }
 }

@@ -20,7 +20,10 @@ pub struct Tester {
     planned: Rc<RefCell<Planned>>,
     judge: Judge,
     executions: u64,
+    herald: Option<Herald>,
 }
+
+type Herald = Box<dyn FnMut(&Input)>;
 
 impl Tester {
     /// Fails if the target's condition does not apply to its subject.
@@ -31,11 +34,15 @@ impl Tester {
             planned: Rc::new(RefCell::new(Planned::new())),
             target: target.clone(),
             executions: 0,
+            herald: None,
         })
     }
 
     /// Runs one execution and judges it.
     pub fn run(&mut self, input: &Input) -> Result<Outcome, Error> {
+        if let Some(herald) = &mut self.herald {
+            herald(input);
+        }
         let Input { scenario, schedule } = input;
         self.planned.borrow_mut().load(schedule, scenario.threads());
         self.run_under(scenario, self.planned.clone(), schedule.lasso.as_ref())
@@ -59,6 +66,11 @@ impl Tester {
     /// Why the last history fails, if that is what `failure` is about.
     pub(crate) fn explain(&mut self, failure: &Failure) -> Option<Explanation> {
         self.judge.explain(&self.simulator.history(), failure)
+    }
+
+    /// Has `herald` told of each input before it runs, in case the process does not survive it.
+    pub fn announce_to(&mut self, herald: impl FnMut(&Input) + 'static) {
+        self.herald = Some(Box::new(herald));
     }
 
     /// What is being tested.

@@ -134,7 +134,13 @@ impl Narrator<'_> {
             }
             at += period * times;
         }
-        lines.extend(self.pause(thread, end));
+        if self
+            .machine
+            .loop_start
+            .is_none_or(|round| end > round || end <= self.machine.steered)
+        {
+            lines.extend(self.pause(thread, end));
+        }
         Stint { thread, lines }
     }
 

@@ -8,6 +8,7 @@ mod table;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
 use txfuzz_check::{Explanation, History};
 
 pub use interleaving::{Line, Stint};
@@ -17,12 +18,12 @@ use crate::judge::Outcome;
 use crate::scenario::Scenario;
 use crate::shrink::shrink;
 use crate::sim::Step;
-use crate::store::write_atomically;
+use crate::store::{digest, file_safe, write_atomically};
 use crate::thread::Thread;
 use crate::{Case, Error, Tester};
 
 /// How much it takes to show a failure. Set-up and read-back are not counted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Size {
     /// Transactions of the threads.
     pub transactions: usize,
@@ -101,6 +102,12 @@ impl Saved {
         }
     }
 
+    /// Writes both files. The reproducer comes last, so that it never stands without its history.
+    pub fn write(&self, reproducer: &str, history: &[u8]) -> Result<(), Error> {
+        write_atomically(&self.history, history)?;
+        write_atomically(&self.reproducer, reproducer.as_bytes())
+    }
+
     /// The arguments of the command that replays the finding, quoted for a shell.
     pub fn replay_arguments(&self) -> String {
         let path = self.reproducer.to_string_lossy();
@@ -119,7 +126,7 @@ impl Finding {
         let (input, machine) = (tester.exact_input(), tester.last());
         let begins = machine.records.iter().filter(|record| record.is_begin());
         Self {
-            size: Size::of(&input.scenario, &machine.steps),
+            size: Size::of(&input.scenario, &machine.steps[..machine.steered]),
             origins: begins.map(|record| (record.thread, record.index)).collect(),
             interleaving: interleaving::narrate(&machine, &tester.history()),
             case: Case {
@@ -165,19 +172,37 @@ impl Finding {
 
     /// A name for its files that says what it is and differs between findings.
     pub fn name(&self) -> String {
-        let is_safe = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
-        let subject = self.case.target.entry.name.replace(|c| !is_safe(c), "_");
-        format!("{subject}-{}-{}", self.kind(), &self.case.digest()[..8])
+        self.named_after(&self.case.digest())
+    }
+
+    /// Such a name that findings share if they have the same cause, as far as that can be told:
+    /// the same target and kind, and the same line to blame or the same anomaly.
+    pub fn cause(&self) -> String {
+        let anomaly = self.explanation.as_ref().and_then(Explanation::anomaly);
+        let (target, place) = (self.case.target.label(), &self.failure.place);
+        self.named_after(&digest(&format!("{target} {place:?} {anomaly:?}")))
+    }
+
+    fn named_after(&self, digest: &str) -> String {
+        format!(
+            "{}-{}-{}",
+            file_safe(self.case.target.entry.name),
+            self.kind(),
+            &digest[..8]
+        )
+    }
+
+    /// The history in the native format.
+    pub fn history_file(&self) -> Vec<u8> {
+        let mut file = Vec::new();
+        self.history
+            .write_jsonl(&mut file)
+            .expect("writing to memory does not fail");
+        file
     }
 
     /// Writes the reproducer and the history.
     pub fn save(&self, to: &Saved) -> Result<(), Error> {
-        let mut history = Vec::new();
-        self.history
-            .write_jsonl(&mut history)
-            .map_err(Error::io("write", &to.history))?;
-        // The reproducer comes last, so that it never stands without its history.
-        write_atomically(&to.history, &history)?;
-        self.case.save(&to.reproducer)
+        to.write(&self.case.to_string(), &self.history_file())
     }
 }

@@ -1,12 +1,13 @@
 //! What an execution covered, as hashes of lines and of history shapes. Addresses play no part.
 
 use std::fmt;
+use std::str::FromStr;
 
 use txfuzz_check::{Event, History, Value};
 
-use crate::Tester;
 use crate::sim::{Action, Effects, Machine, Step};
 use crate::thread::{Thread, Threads};
+use crate::{Error, Tester};
 
 /// A kind of coverage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,8 +18,8 @@ pub enum Signal {
     Pairs,
     /// A thread was held at a line while another overwrote what it had accessed.
     Windows,
-    /// Two threads were held at once, each with such a window.
-    Overlaps,
+    /// What came of an operation that met a write made since its transaction began.
+    Outcomes,
     /// Operations, their results and their transactions' ends followed one another.
     Shapes,
 }
@@ -29,7 +30,7 @@ impl Signal {
         Self::Edges,
         Self::Pairs,
         Self::Windows,
-        Self::Overlaps,
+        Self::Outcomes,
         Self::Shapes,
     ];
 }
@@ -37,6 +38,19 @@ impl Signal {
 impl fmt::Display for Signal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl FromStr for Signal {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        let known = Self::ALL
+            .into_iter()
+            .find(|signal| signal.to_string() == name);
+        known.ok_or_else(|| {
+            Error::unknown("kind of coverage", name, Self::ALL.map(|s| s.to_string()))
+        })
     }
 }
 
@@ -62,7 +76,7 @@ impl Signals {
 
 /// Something that an execution covered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Feature(u32);
+pub struct Feature(u16, Signal);
 
 impl Feature {
     /// How many features are told apart. This bounds the corpus.
@@ -70,7 +84,11 @@ impl Feature {
 
     /// Below [`COUNT`](Self::COUNT).
     pub fn index(self) -> usize {
-        self.0 as usize
+        self.0.into()
+    }
+
+    pub(super) fn signal(self) -> Signal {
+        self.1
     }
 }
 
@@ -80,6 +98,7 @@ struct Write {
     site: u32,
     thread: Thread,
     transaction: u32,
+    step: usize,
     /// Who has not met it yet.
     news_to: Threads,
     /// Who has accessed the word in a transaction that may still be open.
@@ -92,8 +111,7 @@ struct Track {
     site: u32,
     transaction: u32,
     is_open: bool,
-    /// The line of the write that it last met.
-    met: u32,
+    began: usize,
     /// Where its writes to `Coverage::intrusions` begin.
     held_since: usize,
     last_op: u32,
@@ -108,16 +126,18 @@ pub struct Coverage {
     tracks: Vec<Track>,
     /// Writes to words that open transactions of other threads had accessed: the line, and whose.
     intrusions: Vec<(u32, Threads)>,
-    /// The windows so far: the line, and the steps at which it opened and closed.
-    windows: Vec<(u32, usize, usize)>,
     last_steps: Vec<usize>,
+    /// Meetings with other threads whose outcome is not known yet.
+    encounters: Vec<(Thread, [u32; 3])>,
 }
 
 impl Coverage {
     /// Counts only `signals`.
     pub fn new(signals: Signals) -> Self {
         Self {
-            signals,
+            signals: Signals {
+                off: signals.off | super::knob(23, 4) as u8,
+            },
             ..Self::default()
         }
     }
@@ -127,7 +147,7 @@ impl Coverage {
         let machine = tester.last();
         self.features.clear();
         self.intrusions.clear();
-        self.windows.clear();
+        self.encounters.clear();
         self.cells.clear();
         self.cells.resize(machine.cell_count(), Write::default());
         self.tracks.clear();
@@ -148,8 +168,7 @@ impl Coverage {
                 (hash.rotate_left(23) ^ u64::from(part)).wrapping_mul(0x9E37_79B9_7F4A_7C15)
             };
             let hash = mix(mix(mix(signal as u64 + 1, a), b), c);
-            self.features
-                .push(Feature((hash >> (64 - Feature::COUNT.ilog2())) as u32));
+            self.features.push(Feature((hash >> 48) as u16, signal));
         }
     }
 
@@ -166,12 +185,11 @@ impl Coverage {
 
         let last = std::mem::replace(&mut self.last_steps[me.index()], index);
         if track.is_open && last + 1 < index {
-            self.add_window(step, site, last, index);
+            self.add_window(step, site);
         }
         if step.action == Action::Begin {
             self.cells.iter_mut().for_each(|cell| cell.users.remove(me));
         }
-        let mut met = 0;
         if let Some(cell) = step.cell {
             let write = self.cells[cell.index()];
             if write.news_to.contains(me) {
@@ -179,54 +197,56 @@ impl Coverage {
                 let is_open = writer.is_open && writer.transaction == write.transaction;
                 let context = u32::from(is_open) | u32::from(write.users.contains(me)) << 1;
                 self.add(Signal::Pairs, [write.site, site, context]);
-                met = write.site;
+                if write.step > track.began {
+                    self.encounters.push((me, [write.site, site, context]));
+                }
             }
             let cell = &mut self.cells[cell.index()];
             cell.news_to.remove(me);
             cell.users.insert(me);
             if step.writes() {
                 (cell.site, cell.thread, cell.transaction) = (site, me, step.at.transaction);
+                cell.step = index;
                 cell.news_to = Threads::ALL.without(me);
                 if cell.users != [me].into_iter().collect() {
                     self.intrusions.push((site, cell.users));
                 }
             }
         }
+        if step.effects.has(Effects::RECORDS) || step.effects.has(Effects::FINISHES) {
+            self.add_outcomes(step);
+        }
         self.tracks[me.index()] = Track {
             site,
             transaction: step.at.transaction,
             is_open: !step.effects.has(Effects::FINISHES),
-            met,
+            began: if step.action == Action::Begin {
+                index
+            } else {
+                track.began
+            },
             held_since: self.intrusions.len(),
             last_op: 0,
         };
     }
 
-    /// `step` resumes a thread that was held from step `from` to step `to`.
-    fn add_window(&mut self, step: &Step, site: u32, from: usize, to: usize) {
-        let mut was_disturbed = false;
+    /// `step` resumes a thread that was held.
+    fn add_window(&mut self, step: &Step, site: u32) {
         for at in self.tracks[step.thread.index()].held_since..self.intrusions.len() {
             let (write, victims) = self.intrusions[at];
             if victims.contains(step.thread) {
                 self.add(Signal::Windows, [site, write, 0]);
-                was_disturbed = true;
             }
         }
-        if was_disturbed || super::knob(10, 0) == 1 {
-            for at in 0..self.windows.len() {
-                let (other, other_from, other_to) = self.windows[at];
-                if other_to > from {
-                    self.add(
-                        Signal::Overlaps,
-                        [
-                            site,
-                            other,
-                            (other_from > from && super::knob(11, 0) == 1).into(),
-                        ],
-                    );
-                }
-            }
-            self.windows.push((site, from, to));
+    }
+
+    /// `step` has ended an operation or a transaction.
+    fn add_outcomes(&mut self, step: &Step) {
+        let has = |effect| u32::from(step.effects.has(effect));
+        let outcome = has(Effects::RECORDS) | has(Effects::COMMITS) << 1;
+        while let Some(at) = self.encounters.iter().rposition(|own| own.0 == step.thread) {
+            let (_, [a, b, context]) = self.encounters.swap_remove(at);
+            self.add(Signal::Outcomes, [a, b, context << 2 | outcome]);
         }
     }
 

@@ -1,4 +1,4 @@
-//! Changes to an input, made with knowledge of its execution.
+//! Makes inputs: fresh ones, and variations of one whose execution has been studied.
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
@@ -7,28 +7,62 @@ use txfuzz_check::Param;
 
 use super::knob;
 use super::reschedule::{Rescheduler, random_tail};
-use crate::scenario::{Call, Form, Generator, Scenario, Transaction, Vocabulary};
-use crate::schedule::{Input, Lasso, Slice};
-use crate::sim::Step;
-use crate::thread::{Position, Thread};
+use crate::scenario::{Call, Generator, Scenario, Transaction, Vocabulary};
+use crate::schedule::{Input, Lasso};
 use crate::{Condition, Style, Target, Tester};
 
-const MAX_THREADS: usize = 4;
-const MAX_TRANSACTIONS: usize = 4;
-const MAX_CALLS: usize = 5;
+pub(super) const MAX_THREADS: usize = 4;
+pub(super) const MAX_TRANSACTIONS: usize = 4;
+pub(super) const MAX_CALLS: usize = 5;
 
-/// Makes inputs for one target: fresh ones, and variations of the one last studied.
+#[derive(Clone, Copy)]
+enum Mutation {
+    /// Nothing of the parent.
+    Fresh,
+    /// The same scenario, with a switch added or moved.
+    Reschedule,
+    /// The same scenario under a random schedule.
+    Resample,
+    /// A changed scenario, with switches at the same lines.
+    Edit,
+    /// A changed scenario under a random schedule.
+    EditAndResample,
+    /// A further transaction, in the middle of another.
+    Intrude,
+    /// A further dependency between two transactions that overlap.
+    Entangle,
+    /// Reads of what a held transaction works on.
+    Spy,
+}
+
+fn mix() -> [(Mutation, u32); 8] {
+    [
+        (Mutation::Fresh, knob(2, 10)),
+        (Mutation::Reschedule, knob(3, 15)),
+        (Mutation::Resample, knob(19, 10)),
+        (Mutation::Edit, knob(18, 15)),
+        (Mutation::EditAndResample, knob(20, 10)),
+        (Mutation::Intrude, knob(4, 15)),
+        (Mutation::Entangle, knob(17, 20)),
+        (Mutation::Spy, knob(27, 5)),
+    ]
+}
+
+/// Makes inputs for one target.
 pub struct Mutator {
-    generator: Generator,
-    vocabulary: Vocabulary,
+    pub(super) generator: Generator,
+    pub(super) vocabulary: Vocabulary,
+    pub(super) rescheduler: Rescheduler,
     needs_lasso: bool,
     parent: Input,
-    rescheduler: Rescheduler,
     /// Of the parent's history: the calls that committed, and the steps taken by then.
     committed: Vec<(usize, Call)>,
 }
 
 impl Mutator {
+    /// How many variations of a parent to try before another is picked.
+    pub const ROUND: usize = 24;
+
     /// A mutator that has studied nothing yet.
     pub fn new(target: &Target) -> Self {
         Self {
@@ -61,6 +95,14 @@ impl Mutator {
         }
     }
 
+    /// Now and then makes `input`, the tester's last, the parent, so that changes add up even where
+    /// the first of them is no new coverage.
+    pub fn wander(&mut self, input: &Input, tester: &Tester, rng: &mut SmallRng) {
+        if rng.random_ratio(knob(9, 10), 100) {
+            self.study(input, tester);
+        }
+    }
+
     /// Overwrites `input` with a generated scenario under a random schedule.
     pub fn generate(&mut self, input: &mut Input, rng: &mut SmallRng) {
         self.generator.fill(&mut input.scenario, rng);
@@ -69,7 +111,10 @@ impl Mutator {
             .concurrent()
             .map(|each| each.calls.len())
             .sum();
-        let steps = calls * rng.random_range(4..20);
+        self.resample(input, calls * rng.random_range(4..20), rng);
+    }
+
+    fn resample(&self, input: &mut Input, steps: usize, rng: &mut SmallRng) {
         input.schedule.follow([]);
         input.schedule.tail = random_tail(steps, rng);
         let threads = input.scenario.thread_count();
@@ -78,219 +123,96 @@ impl Mutator {
 
     /// Overwrites `input` with a variation of the parent. Parts of `donor` may go into it.
     pub fn mutate(&mut self, input: &mut Input, donor: Option<&Input>, rng: &mut SmallRng) {
-        let steps = &self.rescheduler.steps;
-        if steps.is_empty() || rng.random_ratio(knob(2, 5), 100) {
-            return self.generate(input, rng);
-        }
+        let steps = self.rescheduler.steps.len();
+        let donor = donor.map(|donor| &donor.scenario);
+        let mix = mix();
+        let mutation = mix
+            .choose_weighted(rng, |choice| choice.1)
+            .ok()
+            .filter(|_| steps > 0);
         input.clone_from(&self.parent);
-        let roll = rng.random_range(0..100);
-        if roll < knob(3, 40) {
-            return self.rescheduler.reschedule(input, rng);
-        }
-        if roll < knob(3, 40) + knob(4, 25) {
-            self.intrude(input, donor, rng);
-        } else {
-            input.schedule.imitate(steps);
-            for _ in 0..rng.random_range(1..=knob(5, 2)) {
-                self.edit(input, donor, rng);
+        match mutation.map_or(Mutation::Fresh, |choice| choice.0) {
+            Mutation::Fresh => self.generate(input, rng),
+            Mutation::Reschedule => self.rescheduler.reschedule(input, rng),
+            Mutation::Resample => self.resample(input, steps, rng),
+            Mutation::Edit => {
+                input.schedule.imitate(&self.rescheduler.steps);
+                (0..rng.random_range(1..=2)).for_each(|_| self.edit(input, donor, rng));
             }
+            Mutation::EditAndResample => {
+                self.edit(input, donor, rng);
+                self.resample(input, steps, rng);
+            }
+            Mutation::Intrude => self.intrude(input, donor, rng),
+            Mutation::Entangle => self.entangle(input, rng),
+            Mutation::Spy => self.spy(input, rng),
         }
         self.vocabulary.make_items_unique(&mut input.scenario);
     }
 
-    /// Holds a thread before one of its steps, and has a new transaction run meanwhile.
-    fn intrude(&mut self, input: &mut Input, donor: Option<&Input>, rng: &mut SmallRng) {
-        let at = self.rescheduler.pick_step(rng);
-        let transaction = self.new_transaction(&input.scenario, at, donor, rng);
-        let (before, after) = self.rescheduler.steps.split_at(at);
-
-        // Where a thread stands at that moment, if it is between transactions.
-        let idle_at = |thread: Thread| match after.iter().find(|step| step.thread == thread) {
-            Some(step) => (step.at.step == 0).then_some(step.at.transaction as usize),
-            None => Some(input.scenario.lane(thread).len()),
-        };
-        let has_room = |&thread: &Thread| input.scenario.lane(thread).len() < MAX_TRANSACTIONS;
-        let idle = input
-            .scenario
-            .threads()
-            .filter(has_room)
-            .filter_map(|t| Some((t, idle_at(t)?)));
-        let threads = input.scenario.thread_count();
-        let (thread, index) = match idle.choose(rng) {
-            Some(place) if threads >= MAX_THREADS || rng.random() => place,
-            None if threads >= MAX_THREADS => return self.rescheduler.reschedule(input, rng),
-            _ => {
-                input.scenario.lanes.push(Vec::new());
-                (Thread::new(threads + 1), 0)
-            }
-        };
-
-        input.schedule.follow(before);
-        let own_slice = input.schedule.slices.len();
-        self.rescheduler.resume(input, at, rng);
-        input.insert_transaction(thread, index, transaction);
-        let end = Position::start_of(index as u32 + 1);
-        let slices = &mut input.schedule.slices;
-        let mut until = end;
-        if rng.random_ratio(knob(6, 40), 100) {
-            // It is held in its turn, about as far in as other transactions get.
-            let Step { at: like, .. } = self.rescheduler.steps[self.rescheduler.pick_step(rng)];
-            until = Position {
-                transaction: index as u32,
-                step: like.step.max(1),
-            };
-            let later = rng.random_range(own_slice..=slices.len());
-            slices.insert(
-                later,
-                Slice {
-                    thread,
-                    until: end,
-                    anchor: None,
-                },
-            );
-        }
-        slices.insert(
-            own_slice,
-            Slice {
-                thread,
-                until,
-                anchor: None,
-            },
-        );
-    }
-
-    /// Readies the generator to make calls that suit the moment after `steps` steps.
-    fn aim_generator(&mut self, scenario: &Scenario, steps: usize, rng: &mut SmallRng) {
+    /// Readies the generator to make calls that suit the moment after `steps` steps. They use the
+    /// keys of `scenario`, and one more if `widens`.
+    pub(super) fn aim_generator(&mut self, scenario: &Scenario, steps: usize, widens: bool) {
         let first = self.vocabulary.first_keys(1).start;
         let keys = scenario
             .calls()
             .flat_map(|call| self.vocabulary.args(call, Param::Key));
-        let used = keys
-            .map(|key| key.saturating_sub(first).saturating_add(1))
+        let last = keys
             .max()
-            .unwrap_or(1);
-        let count = used.clamp(1, Generator::MAX_KEYS as i64) as usize;
+            .unwrap_or(first)
+            .saturating_sub(first)
+            .saturating_add(widens.into());
         self.generator
-            .restart((count + usize::from(rng.random_ratio(1, 8))).min(Generator::MAX_KEYS));
+            .restart(1 + last.clamp(0, Generator::MAX_KEYS as i64 - 1) as usize);
         self.generator.assume_items(scenario);
         for (_, call) in self.committed.iter().filter(|(when, _)| *when <= steps) {
             self.generator.apply(call);
         }
-        if rng.random_ratio(knob(7, 70), 100) {
-            let keys = scenario
-                .concurrent()
-                .flat_map(|transaction| &transaction.calls);
-            let keys = keys.flat_map(|call| self.vocabulary.args(call, Param::Key));
-            if let Some(key) = keys.choose(rng) {
-                self.generator.focus_on(key);
-            }
-        }
     }
 
-    fn new_transaction(
+    /// A transaction to add to `scenario` after `steps` steps.
+    pub(super) fn new_transaction(
         &mut self,
         scenario: &Scenario,
         steps: usize,
-        donor: Option<&Input>,
+        donor: Option<&Scenario>,
         rng: &mut SmallRng,
     ) -> Transaction {
-        let source = match rng.random_range(0..8) {
-            0 => Some(scenario),
-            1 => donor.map(|donor| &donor.scenario),
-            _ => None,
+        let (source, is_mirrored) = match rng.random_range(0..8) {
+            0 => (Some(scenario), false),
+            1 => (Some(scenario), true),
+            2 => (donor, false),
+            _ => (None, false),
         };
-        if let Some(copy) = source.and_then(|source| source.concurrent().choose(rng)) {
-            return copy.clone();
+        match source.and_then(|source| source.concurrent().choose(rng)) {
+            Some(original) if is_mirrored => self.mirrored(original),
+            Some(original) => original.clone(),
+            None => {
+                self.aim_generator(scenario, steps, rng.random_ratio(1, 8));
+                let mut transaction = self.generator.transaction(rng);
+                if rng.random() {
+                    transaction.calls.truncate(1);
+                    transaction.form = self.generator.lone_form(rng);
+                }
+                transaction
+            }
         }
-        self.aim_generator(scenario, steps, rng);
-        let mut transaction = self.generator.transaction(rng);
-        if rng.random() {
-            transaction.calls.truncate(1);
-        }
-        transaction
     }
 
-    /// One change to the scenario.
-    fn edit(&mut self, input: &mut Input, donor: Option<&Input>, rng: &mut SmallRng) {
-        let scenario = &input.scenario;
-        let lanes = scenario.lanes.iter().enumerate();
-        let places =
-            lanes.flat_map(|(t, lane)| (0..lane.len()).map(move |at| (Thread::new(t), at)));
-        let Some((thread, index)) = places.choose(rng) else {
-            return;
-        };
-        let begins_there =
-            |step: &Step| (step.thread, step.at.transaction) == (thread, index as u32);
-        let moment = self
-            .rescheduler
-            .steps
+    /// The same operations on the same keys in the opposite order, so that each of the two
+    /// transactions wants first what the other wants last.
+    pub(super) fn mirrored(&self, original: &Transaction) -> Transaction {
+        let mut mirror = original.clone();
+        let keys = original
+            .calls
             .iter()
-            .position(begins_there)
-            .unwrap_or(0);
-        let is_spare = thread == Thread::MAIN || scenario.concurrent().count() > 2;
-
-        match rng.random_range(0..10) {
-            0 if is_spare => drop(input.remove_transaction(thread, index)),
-            1 => {
-                let thread = Thread::new(rng.random_range(0..scenario.lanes.len()));
-                let length = scenario.lane(thread).len();
-                if length < MAX_TRANSACTIONS {
-                    let moment = if thread == Thread::MAIN { 0 } else { moment };
-                    let new = self.new_transaction(scenario, moment, donor, rng);
-                    input.insert_transaction(thread, rng.random_range(0..=length), new);
-                }
-            }
-            _ => {
-                self.aim_generator(scenario, moment, rng);
-                let stranger = donor
-                    .map_or(scenario, |donor| &donor.scenario)
-                    .calls()
-                    .choose(rng);
-                let stranger = stranger.copied();
-                let transaction = &mut input.scenario.lanes[thread.index()][index];
-                self.edit_transaction(transaction, stranger, rng);
-            }
-        }
-    }
-
-    fn edit_transaction(
-        &mut self,
-        own: &mut Transaction,
-        stranger: Option<Call>,
-        rng: &mut SmallRng,
-    ) {
-        let length = own.calls.len();
-        let at = rng.random_range(0..length.max(1));
-        for call in &own.calls[..at] {
-            self.generator.apply(call);
-        }
-        let new = stranger
-            .filter(|_| rng.random_ratio(1, 5))
-            .unwrap_or_else(|| self.generator.call(rng));
-        let can_grow = length < MAX_CALLS && self.vocabulary.style != Style::Linearizable;
-        match rng.random_range(0..10) {
-            0 => own.luck = rng.random(),
-            1 => own.form = self.generator.form(rng),
-            2 if length > 1 => drop(own.calls.remove(at)),
-            3 if length > 1 => own.calls.swap(at, rng.random_range(0..length)),
-            4 | 5 if length > 0 => {
-                let keys: Vec<i64> = self.vocabulary.args(&new, Param::Key).collect();
-                for key in self.vocabulary.args_mut(&mut own.calls[at], Param::Key) {
-                    *key = *keys.choose(rng).unwrap_or(key);
-                }
-            }
-            6 | 7 if can_grow => own
-                .calls
-                .insert(rng.random_range(at..=length.min(at + 1)), new),
-            _ if length > 0 => own.calls[at] = new,
-            _ => {}
-        }
-        if own.calls.len() != 1 && own.form == Form::Singleton || own.calls.is_empty() {
-            own.form = if own.calls.is_empty() {
-                Form::GivesUp
-            } else {
-                Form::Commits
-            };
-        }
+            .rev()
+            .flat_map(|call| self.vocabulary.args(call, Param::Key));
+        let places = mirror
+            .calls
+            .iter_mut()
+            .flat_map(|call| self.vocabulary.args_mut(call, Param::Key));
+        places.zip(keys).for_each(|(place, key)| *place = key);
+        mirror
     }
 }

@@ -2,8 +2,9 @@
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
+use rand::seq::IteratorRandom;
 
-use super::{Feature, knob};
+use super::{Feature, Signal, knob};
 
 #[derive(Clone, Copy, Default)]
 struct Slot {
@@ -17,7 +18,7 @@ struct Slot {
 /// Spends executions on the smallest inputs that cover the rarest features.
 pub struct Power {
     slots: Vec<Slot>,
-    covered: Vec<Feature>,
+    covered: [Vec<Feature>; Signal::ALL.len()],
     /// The features that the last execution would become champion of, and its size.
     won: Vec<Feature>,
     size: u32,
@@ -27,7 +28,7 @@ impl Default for Power {
     fn default() -> Self {
         Self {
             slots: vec![Slot::default(); Feature::COUNT],
-            covered: Vec::new(),
+            covered: Default::default(),
             won: Vec::new(),
             size: 0,
         }
@@ -41,7 +42,7 @@ impl Power {
         self.size = u32::try_from(steps + 1).unwrap_or(u32::MAX);
         self.won.clear();
         let mut is_worth_keeping = false;
-        let clearly_above = self.size.saturating_add(self.size * knob(0, 30) / 100);
+        let clearly_above = self.size.saturating_add(self.size * knob(0, 100) / 100);
         for &feature in features {
             let slot = &mut self.slots[feature.index()];
             slot.hits = slot.hits.saturating_add(1);
@@ -58,7 +59,7 @@ impl Power {
         for &feature in &self.won {
             let slot = &mut self.slots[feature.index()];
             if slot.size == 0 {
-                self.covered.push(feature);
+                self.covered[feature.signal() as usize].push(feature);
             }
             (slot.size, slot.champion) = (self.size, entry as u32);
         }
@@ -66,27 +67,24 @@ impl Power {
 
     /// The entry to work on next: the champion of the rarest of a few features.
     pub fn pick(&mut self, rng: &mut SmallRng) -> Option<usize> {
-        let count = self.covered.len();
-        let entrants =
-            (0..count.min(knob(1, 8) as usize)).map(|_| self.covered[rng.random_range(0..count)]);
+        // Kinds take equal shares, or those with many features would crowd the others out.
+        let features = self
+            .covered
+            .iter()
+            .filter(|features| !features.is_empty())
+            .choose(rng)?;
+        let features = if rng.random_ratio(knob(15, 30), 100) && !self.covered[3].is_empty() {
+            &self.covered[3]
+        } else {
+            features
+        };
+        let entrants = (0..knob(1, 8)).map(|_| features[rng.random_range(0..features.len())]);
         let rarest = entrants.min_by_key(|feature| self.slots[feature.index()].hits)?;
         Some(self.slots[rarest.index()].champion as usize)
     }
 
-    /// The features covered so far, in the order in which they were found.
-    pub fn covered(&self) -> &[Feature] {
-        &self.covered
-    }
-
-    /// The entries that are champion of something, in order. Together they cover everything.
-    pub fn champions(&self) -> Vec<usize> {
-        let champions = self
-            .covered
-            .iter()
-            .map(|feature| self.slots[feature.index()].champion);
-        let mut champions: Vec<usize> = champions.map(|entry| entry as usize).collect();
-        champions.sort_unstable();
-        champions.dedup();
-        champions
+    /// How many features have been covered.
+    pub fn coverage(&self) -> usize {
+        self.covered.iter().map(Vec::len).sum()
     }
 }

@@ -1,8 +1,10 @@
 //! Changes to a schedule, made with knowledge of the execution that it led to.
 
+use std::ops::Range;
+
 use rand::RngExt;
 use rand::rngs::SmallRng;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, IteratorRandom};
 
 use crate::schedule::{Input, Lag, Lasso, Slice, Tail};
 use crate::sim::{Action, Machine, Step};
@@ -83,6 +85,18 @@ impl Rescheduler {
         }
     }
 
+    /// The steps for which some transaction was held. The step after them resumes it.
+    pub fn pick_window(&self, rng: &mut SmallRng) -> Option<Range<usize>> {
+        let resumes = |&at: &usize| {
+            self.steps[at].at.step > 0 && self.steps[at - 1].thread != self.steps[at].thread
+        };
+        let end = (1..self.steps.len()).filter(resumes).choose(rng)?;
+        let held = self.steps[..end]
+            .iter()
+            .rposition(|step| step.thread == self.steps[end].thread)?;
+        Some(held + 1..end)
+    }
+
     fn lag(&self, input: &mut Input, rng: &mut SmallRng) {
         let Some(&index) = self.laggable.choose(rng) else {
             return;
@@ -152,10 +166,12 @@ impl Rescheduler {
     /// Adds what follows a change before step `at`: mostly the old schedule, as far as it fits.
     pub fn resume(&self, input: &mut Input, at: usize, rng: &mut SmallRng) {
         let rest = &self.steps[at..];
-        if rng.random_ratio(1, 4) {
+        if rng.random_ratio(super::knob(22, 15), 100) {
             input.schedule.tail = random_tail(rest.len(), rng);
         } else {
-            input.schedule.append_imitation(rest);
+            input
+                .schedule
+                .append_imitation(&self.steps, at..self.steps.len());
         }
     }
 }
@@ -164,7 +180,7 @@ impl Rescheduler {
 pub(crate) fn random_tail(steps: usize, rng: &mut SmallRng) -> Tail {
     let seed = rng.random();
     let kind = match super::knob(12, 9) {
-        9 => [0, 0, 1, 2, 3, 3, 4, 4][rng.random_range(0..8)],
+        9 => [0, 0, 0, 1, 1, 1, 2, 5][rng.random_range(0..8)],
         k => k,
     };
     match kind {

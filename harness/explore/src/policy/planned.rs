@@ -113,8 +113,8 @@ impl Planned {
 fn admits(slice: &mut Slice, step: &Step) -> bool {
     match &mut slice.anchor {
         Some(anchor) if step.at.transaction == slice.until.transaction => {
-            if step.site_hash() != anchor.site {
-                return true;
+            if (step.call, step.site_hash()) != (anchor.call, anchor.site) {
+                return step.call <= anchor.call;
             }
             anchor
                 .passes

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, IteratorRandom};
 use smallvec::SmallVec;
 use txfuzz_check::{Param, State, Value};
 
@@ -93,14 +93,6 @@ impl Generator {
         }
     }
 
-    /// Has further calls use only this key.
-    pub(crate) fn focus_on(&mut self, key: i64) {
-        self.keys = key..key.saturating_add(1);
-        if self.keys.is_empty() {
-            self.keys = self.vocabulary.first_keys(1);
-        }
-    }
-
     /// Has further calls know of the values that `scenario` writes.
     pub(crate) fn assume_items(&mut self, scenario: &Scenario) {
         let items = scenario
@@ -109,8 +101,30 @@ impl Generator {
         self.items = items.count() as i64;
     }
 
+    /// A call that reads an object, and one that probably changes what it reads.
+    pub(crate) fn read_and_write(&mut self, rng: &mut SmallRng) -> (Call, Call) {
+        let write = self.call_where(rng, 3, Self::writes_item);
+        (self.read_of(&write, rng), write)
+    }
+
+    /// A call that shows what `call` has done.
+    pub(crate) fn read_of(&self, call: &Call, rng: &mut SmallRng) -> Call {
+        let object = usize::from(call.object);
+        let key = self.vocabulary.args(call, Param::Key).next();
+        let key = key.unwrap_or(self.vocabulary.first_keys(1).start);
+        self.vocabulary.probes[object]
+            .readers()
+            .choose(rng)
+            .map_or(*call, |operation| {
+                let arity = self.vocabulary.objects[object].signatures()[operation]
+                    .params
+                    .len();
+                Call::new(object, operation, &[key][..arity])
+            })
+    }
+
     /// Prefers operations that write, to build a state up.
-    fn setup_transaction(&mut self, rng: &mut SmallRng) -> Transaction {
+    pub(crate) fn setup_transaction(&mut self, rng: &mut SmallRng) -> Transaction {
         let calls = (0..self.length(rng)).map(|_| self.call_where(rng, 3, Self::writes_item));
         let calls = calls.collect();
         Transaction {
@@ -141,7 +155,15 @@ impl Generator {
         }
     }
 
-    pub(crate) fn form(&self, rng: &mut SmallRng) -> Form {
+    /// The form of a transaction of one operation.
+    pub(crate) fn lone_form(&self, rng: &mut SmallRng) -> Form {
+        match self.form(rng) {
+            Form::Commits => self.form(rng),
+            special => special,
+        }
+    }
+
+    fn form(&self, rng: &mut SmallRng) -> Form {
         match (self.vocabulary.style, rng.random_range(0..12)) {
             (Style::Interactive | Style::Retried | Style::OneShot, 0) => Form::GivesUp,
             (Style::Interactive | Style::Retried, 1..=3) => Form::Singleton,

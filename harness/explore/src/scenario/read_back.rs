@@ -23,6 +23,15 @@ pub(crate) struct Probes {
 }
 
 impl Probes {
+    /// The operations that read and take a key or nothing.
+    pub fn readers(&self) -> impl Iterator<Item = usize> {
+        self.per_key
+            .iter()
+            .chain(&self.once)
+            .chain(&self.draining)
+            .copied()
+    }
+
     pub fn of(object: &Object) -> Self {
         let named = |name: &str| object.signatures().iter().position(|op| &*op.name == name);
         let mut probes = Self::default();

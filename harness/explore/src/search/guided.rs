@@ -1,11 +1,11 @@
 //! A guided search in one thread, for callers that do without LibAFL.
 
+use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
-use rand::{RngExt, SeedableRng};
 
 use super::{Budget, Ledger, Search};
-use crate::guide::{Coverage, Mutator, Power, Signals, knob};
+use crate::guide::{Coverage, Mutator, Power, Signals};
 use crate::schedule::Input;
 use crate::{Error, Tester};
 
@@ -22,30 +22,24 @@ pub fn guided(
     let mut mutator = Mutator::new(tester.target());
     let mut corpus: Vec<Input> = Vec::new();
     let mut input = Input::default();
-    let mut left = 0;
-    while ledger.goes_on() {
-        let mut study = false;
-        if left == 0
-            && let Some(entry) = power.pick(&mut rng)
-        {
-            input.clone_from(&corpus[entry]);
-            study = true;
-            left = knob(8, 24);
-        } else {
-            left = left.saturating_sub(1);
-            mutator.mutate(&mut input, corpus.choose(&mut rng), &mut rng);
+    // The first execution of a round is of the parent, to study it.
+    for turn in (0..=Mutator::ROUND).cycle() {
+        if !ledger.goes_on() {
+            break;
+        }
+        match (turn == 0).then(|| power.pick(&mut rng)).flatten() {
+            Some(parent) => input.clone_from(&corpus[parent]),
+            None => mutator.mutate(&mut input, corpus.choose(&mut rng), &mut rng),
         }
         ledger.enter(tester.run(&input)?);
         if power.observe(coverage.of(tester), tester.steps()) {
             power.keep(corpus.len());
             corpus.push(input.clone());
         }
-        if study || rng.random_ratio(knob(9, 15), 100) {
-            mutator.study(&input, tester);
+        match turn {
+            0 => mutator.study(&input, tester),
+            _ => mutator.wander(&input, tester, &mut rng),
         }
-    }
-    if knob(39, 0) == 1 {
-        eprintln!("corpus {} features {}", corpus.len(), power.covered().len());
     }
     Ok(ledger.close())
 }

@@ -25,11 +25,19 @@ impl Journal for World {
                     machine.weak.receive(thread, Channel::RealTime);
                 }
             }
-            Event::Op(_) => machine.step().effects.add(Effects::RECORDS),
+            Event::Op(_) => {
+                machine.step().effects.add(Effects::RECORDS);
+                let call = &mut machine.pending[thread.index()].call;
+                *call = call.saturating_add(1);
+            }
             Event::TryCommit => {}
             Event::Commit | Event::Abort => {
                 machine.step().effects.add(Effects::ENDS);
                 machine.step().effects.add(Effects::FINISHES);
+                if let Event::Commit = event {
+                    machine.step().effects.add(Effects::COMMITS);
+                }
+                machine.pending[thread.index()].call = 0;
                 machine.note_progress();
                 if machine.is_weak {
                     machine.weak.send(thread, Channel::RealTime);

@@ -15,6 +15,8 @@ pub(crate) type SiteHash = u32;
 pub(crate) struct Step {
     pub thread: Thread,
     pub at: Position,
+    /// How many operations of its transaction have returned.
+    pub call: u8,
     pub action: Action,
     pub order: Ordering,
     /// The word that it accesses.
@@ -36,6 +38,7 @@ impl Step {
         Self {
             thread,
             at: Position::default(),
+            call: 0,
             action,
             order: Ordering::SeqCst,
             cell: None,
@@ -130,7 +133,7 @@ impl CellId {
 
 /// What else happened in a step whose order among threads can be seen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Effects(u8);
+pub(crate) struct Effects(u16);
 
 impl Effects {
     pub const NONE: Self = Self(0);
@@ -141,17 +144,18 @@ impl Effects {
     pub const RETIRES: Self = Self(1 << 4);
     /// It used an object that its own pin does not protect.
     pub const EXPOSED: Self = Self(1 << 5);
-    /// It recorded an operation or a commit.
+    /// An operation returned.
     pub const RECORDS: Self = Self(1 << 6);
     /// It is the last before the thread's next `begin` step. A retried closure ends without that.
     pub const FINISHES: Self = Self(1 << 7);
+    pub const COMMITS: Self = Self(1 << 8);
 
     pub fn has(self, effect: Self) -> bool {
         self.0 & effect.0 != 0
     }
 
     /// The bits that concern retired objects.
-    pub fn reclamation(self) -> u8 {
+    pub fn reclamation(self) -> u16 {
         self.0 & (Self::RETIRES.0 | Self::EXPOSED.0)
     }
 

@@ -1,12 +1,11 @@
 //! A reproducer or a corpus entry: an input with its target, as TOML.
 
 use std::fmt;
-use std::hash::BuildHasher;
 use std::path::Path;
 
-use rustc_hash::FxBuildHasher;
 use serde::Deserialize;
 use toml::{Spanned, Value};
+use txfuzz_check::Spec;
 
 use super::source::{Lane, Source, VERSION};
 use crate::failure::Kind;
@@ -39,6 +38,8 @@ struct File {
     subject: Spanned<String>,
     flaw: Option<Spanned<String>>,
     condition: Spanned<String>,
+    /// The text of a spec, which `condition` then only names.
+    spec: Option<Spanned<String>>,
     memory: Spanned<String>,
     kind: Option<Spanned<String>>,
     #[serde(default)]
@@ -56,7 +57,7 @@ struct File {
 struct ScheduleTable {
     slices: Vec<(Thread, u32, u32)>,
     #[serde(default)]
-    anchors: Vec<(usize, u32, u8)>,
+    anchors: Vec<(usize, u8, u32, u8)>,
     #[serde(default)]
     lags: Vec<(Thread, u32, u32, u8)>,
     then_random: Option<(u32, u8)>,
@@ -81,12 +82,34 @@ impl Case {
     /// Reads a case of one of `subjects`.
     pub fn load(path: &Path, subjects: &[Entry]) -> Result<Self, Error> {
         let source = Source::read(path)?;
+        Self::decode(&source, source.parse()?, subjects)
+    }
+
+    /// The same, but a case of another subject is no error.
+    pub fn load_if_among(path: &Path, subjects: &[Entry]) -> Result<Option<Self>, Error> {
+        let source = Source::read(path)?;
         let file: File = source.parse()?;
+        let is_among = subjects
+            .iter()
+            .any(|entry| entry.name == file.subject.get_ref());
+        is_among
+            .then(|| Self::decode(&source, file, subjects))
+            .transpose()
+    }
+
+    fn decode(source: &Source<'_>, file: File, subjects: &[Entry]) -> Result<Self, Error> {
         let mut target = source.convert(&file.subject, |name| Target::named(subjects, name))?;
         if let Some(flaw) = &file.flaw {
             target = source.convert(flaw, |name| target.with_flaw(name))?;
         }
-        target.criterion = Criterion::Condition(source.convert(&file.condition, str::parse)?);
+        target.criterion = match &file.spec {
+            Some(spec) => Criterion::Spec(
+                source
+                    .convert(spec, Spec::parse)?
+                    .named(file.condition.get_ref()),
+            ),
+            None => Criterion::Condition(source.convert(&file.condition, str::parse)?),
+        };
         target.memory = source.convert(&file.memory, str::parse)?;
 
         let mut scenario = source.scenario(&target.entry, &file.setup, &file.threads)?;
@@ -116,9 +139,21 @@ impl Case {
         super::write_atomically(path, self.to_string().as_bytes())
     }
 
+    /// Writes the case into its target's folder of a corpus, and says whether it is new there.
+    pub fn add_to_corpus(&self, corpus: &Path) -> Result<bool, Error> {
+        let path = corpus
+            .join(self.target.label())
+            .join(self.digest() + ".toml");
+        let is_new = !path.exists();
+        if is_new {
+            self.save(&path)?;
+        }
+        Ok(is_new)
+    }
+
     /// A name that differs between cases, fit for a file.
     pub fn digest(&self) -> String {
-        format!("{:012x}", FxBuildHasher.hash_one(self.to_string()) >> 16)
+        super::digest(&self.to_string())
     }
 }
 
@@ -133,7 +168,7 @@ impl ScheduleTable {
                 Slice {
                     thread,
                     until: Position { transaction, step },
-                    anchor: anchor.map(|&(_, site, passes)| Anchor { site, passes }),
+                    anchor: anchor.map(|&(_, call, site, passes)| Anchor { call, site, passes }),
                 }
             });
         let lags = self
@@ -186,6 +221,12 @@ impl fmt::Display for Case {
         }
         match &target.criterion {
             Criterion::Condition(condition) => writeln!(f, "condition = {}", quoted(condition))?,
+            Criterion::Spec(spec) => writeln!(
+                f,
+                "condition = {}\nspec = {}",
+                quoted(spec.name()),
+                quoted(spec.source())
+            )?,
         }
         writeln!(f, "memory = {}", quoted(target.memory))?;
         if let Some(kind) = self.kind {
@@ -228,7 +269,9 @@ fn write_schedule(schedule: &Schedule, f: &mut fmt::Formatter<'_>) -> fmt::Resul
     let anchors = slices
         .zip(0..)
         .filter_map(|(slice, at)| Some((at, slice.anchor?)));
-    let anchors = rows(anchors.map(|(at, anchor)| [at, anchor.site, anchor.passes.into()]));
+    let anchors = rows(
+        anchors.map(|(at, anchor)| [at, anchor.call.into(), anchor.site, anchor.passes.into()]),
+    );
     if !anchors.is_empty() {
         writeln!(f, "anchors = {anchors:?}")?;
     }

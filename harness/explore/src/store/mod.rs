@@ -11,6 +11,20 @@ pub use case::Case;
 
 use crate::Error;
 
+/// Twelve hex digits that stand for `text`. Folders are named by it: FNV-1a must stay.
+pub(crate) fn digest(text: &str) -> String {
+    let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
+    format!(
+        "{:012x}",
+        text.bytes().fold(0xCBF2_9CE4_8422_2325, mix) >> 16
+    )
+}
+
+/// `name` without the characters that mean something in a path.
+pub(crate) fn file_safe(name: &str) -> String {
+    name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_")
+}
+
 /// Writes a file so that it is either whole or as it was, whatever happens meanwhile.
 pub fn write_atomically(path: &Path, content: &[u8]) -> Result<(), Error> {
     let folder = path

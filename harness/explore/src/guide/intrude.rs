@@ -1,0 +1,202 @@
+//! Mutations that put something new into the middle of a transaction.
+
+use std::ops::Range;
+
+use rand::RngExt;
+use rand::rngs::SmallRng;
+use rand::seq::{IteratorRandom, SliceRandom};
+
+use super::knob;
+use super::mutate::{MAX_CALLS, MAX_THREADS, MAX_TRANSACTIONS, Mutator};
+use crate::Style;
+use crate::scenario::{Call, Scenario, Transaction};
+use crate::schedule::{Input, Slice};
+use crate::thread::{Position, Thread};
+
+/// A transaction's thread, and its index there.
+pub(super) type Place = (Thread, usize);
+
+impl Mutator {
+    /// Holds a thread before one of its steps, and has a new transaction run meanwhile.
+    pub(super) fn intrude(
+        &mut self,
+        input: &mut Input,
+        donor: Option<&Scenario>,
+        rng: &mut SmallRng,
+    ) {
+        let at = self.rescheduler.pick_step(rng);
+        let transaction = self.new_transaction(&input.scenario, at, donor, rng);
+        let Some(own) = self.run_before(input, at, [transaction], rng) else {
+            return;
+        };
+        if rng.random_ratio(1, 3) {
+            // It is held in its turn, about as far in as other transactions are contended.
+            let slices = &mut input.schedule.slices;
+            slices.insert(rng.random_range(own + 1..=slices.len()), slices[own]);
+            let like = self.rescheduler.steps[self.rescheduler.pick_step(rng)]
+                .at
+                .step;
+            slices[own].until = Position {
+                transaction: slices[own].until.transaction - 1,
+                step: like.max(1),
+            };
+        }
+    }
+
+    /// Makes a transaction that was held depend on one that ran meanwhile, or the other way round.
+    ///
+    /// A violation is a cycle of dependencies. Where a race has made one that should not exist, the
+    /// rest of the cycle takes two coordinated operations, and neither alone is new coverage.
+    pub(super) fn entangle(&mut self, input: &mut Input, rng: &mut SmallRng) {
+        let Some(window) = self.rescheduler.pick_window(rng) else {
+            return self.rescheduler.reschedule(input, rng);
+        };
+        self.aim_generator(&input.scenario, window.start, rng.random());
+        let (read, write) = self.generator.read_and_write(rng);
+        let (own, other) = if rng.random_ratio(2, 3) {
+            (read, write)
+        } else {
+            (write, read)
+        };
+
+        let rival = self.place_of(rng.random_range(window.clone()));
+        if rng.random() && self.can_grow(input, rival) {
+            input.schedule.imitate(&self.rescheduler.steps);
+            self.add_call(input, rival, other, rng);
+        } else {
+            // Alone, or with a second call that ties it to yet another transaction.
+            let extra = rng
+                .random_ratio(knob(28, 25), 100)
+                .then(|| self.generator.call(rng));
+            let mut transaction = self.lone(other, rng);
+            if let Some(extra) = extra.filter(|_| self.vocabulary.style != Style::Linearizable) {
+                transaction = Transaction {
+                    luck: rng.random(),
+                    ..Transaction::new([other, extra], crate::scenario::Form::Commits)
+                };
+            }
+            self.run_before(input, self.pick_switch(&window, rng), [transaction], rng);
+        }
+        self.add_call(input, self.place_of(window.end), own, rng);
+    }
+
+    /// Reads, one by one, what a held transaction works on: it must show whole or not at all.
+    pub(super) fn spy(&mut self, input: &mut Input, rng: &mut SmallRng) {
+        let at = self.rescheduler.pick_step(rng);
+        let (thread, index) = self.place_of(at);
+        let Some(held) = input.scenario.lane(thread).get(index) else {
+            return;
+        };
+        let mut reads: Vec<Call> = held
+            .calls
+            .iter()
+            .map(|call| self.generator.read_of(call, rng))
+            .collect();
+        reads.shuffle(rng);
+        reads.truncate(MAX_TRANSACTIONS);
+        let form = self.generator.lone_form(rng);
+        self.run_before(
+            input,
+            at,
+            reads.into_iter().map(|read| Transaction::new([read], form)),
+            rng,
+        );
+    }
+
+    fn lone(&self, call: Call, rng: &mut SmallRng) -> Transaction {
+        Transaction {
+            luck: rng.random(),
+            ..Transaction::new([call], self.generator.lone_form(rng))
+        }
+    }
+
+    fn place_of(&self, at: usize) -> Place {
+        let step = &self.rescheduler.steps[at];
+        (step.thread, step.at.transaction as usize)
+    }
+
+    /// A step in or just after `window` before which a new transaction adds no preemption.
+    fn pick_switch(&self, window: &Range<usize>, rng: &mut SmallRng) -> usize {
+        let steps = &self.rescheduler.steps;
+        let is_switch =
+            |&at: &usize| steps[at - 1].thread != steps[at].thread || steps[at].at.step == 0;
+        (window.start..=window.end)
+            .filter(is_switch)
+            .choose(rng)
+            .unwrap_or(window.start)
+    }
+
+    pub(super) fn can_grow(&self, input: &Input, (thread, index): Place) -> bool {
+        let transaction = input.scenario.lane(thread).get(index);
+        self.vocabulary.style != Style::Linearizable
+            && transaction.is_some_and(|transaction| transaction.calls.len() < MAX_CALLS)
+    }
+
+    fn add_call(&self, input: &mut Input, (thread, index): Place, call: Call, rng: &mut SmallRng) {
+        if self.can_grow(input, (thread, index)) {
+            let length = input.scenario.lane(thread)[index].calls.len();
+            input.insert_call(thread, index, rng.random_range(0..=length), call);
+        }
+    }
+
+    /// Has an idle or a new thread run `transactions` just before step `at`, and returns the index
+    /// of their slice. With no thread to spare, it changes the schedule instead.
+    fn run_before(
+        &self,
+        input: &mut Input,
+        at: usize,
+        transactions: impl IntoIterator<Item = Transaction, IntoIter: ExactSizeIterator>,
+        rng: &mut SmallRng,
+    ) -> Option<usize> {
+        let transactions = transactions.into_iter();
+        let Some((thread, index)) = self.find_room(input, at, transactions.len(), rng) else {
+            self.rescheduler.reschedule(input, rng);
+            return None;
+        };
+        input.schedule.follow([]);
+        input
+            .schedule
+            .append_imitation(&self.rescheduler.steps, 0..at);
+        let own = input.schedule.slices.len();
+        self.rescheduler.resume(input, at, rng);
+
+        let until = Position::start_of((index + transactions.len()) as u32);
+        for (offset, transaction) in transactions.enumerate() {
+            input.insert_transaction(thread, index + offset, transaction);
+        }
+        input.schedule.slices.insert(
+            own,
+            Slice {
+                thread,
+                until,
+                anchor: None,
+            },
+        );
+        Some(own)
+    }
+
+    fn find_room(
+        &self,
+        input: &mut Input,
+        at: usize,
+        count: usize,
+        rng: &mut SmallRng,
+    ) -> Option<Place> {
+        let scenario = &mut input.scenario;
+        let idle = scenario.threads().filter_map(|thread| {
+            let length = scenario.lane(thread).len();
+            let next = self.rescheduler.steps[at..]
+                .iter()
+                .find(|step| step.thread == thread);
+            let next = next.map_or(Position::start_of(length as u32), |step| step.at);
+            let has_room = next.step == 0 && length + count <= MAX_TRANSACTIONS;
+            has_room.then_some((thread, length.min(next.transaction as usize)))
+        });
+        let idle = idle.choose(rng);
+        if scenario.thread_count() >= MAX_THREADS || idle.is_some() && rng.random() {
+            return idle;
+        }
+        scenario.lanes.push(Vec::new());
+        Some((Thread::new(scenario.thread_count()), 0))
+    }
+}

@@ -1,0 +1,111 @@
+//! Targets for `cargo fuzz`.
+
+use std::sync::atomic::AtomicU8;
+// libFuzzer reads the counters on this same thread.
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::guide::{Coverage, Feature};
+use crate::judge::Outcome;
+use crate::schedule::Input;
+use crate::{Entry, Error, Finding, Target, Tester};
+
+/// Makes a `cargo fuzz` target of an [`Entry`](crate::Entry), in a crate that depends on
+/// `libfuzzer-sys`.
+///
+/// ```ignore
+/// #![no_main]
+/// txfuzz_explore::fuzz_target!(Entry::new::<MyMap>("my-map"));
+/// ```
+///
+/// The variables `TXFUZZ_FLAW`, `TXFUZZ_CONDITION` and `TXFUZZ_MEMORY` do what the flags of the
+/// same names do.
+#[macro_export]
+macro_rules! fuzz_target {
+    ($entry:expr) => {
+        /// LibFuzzer takes whatever is in this section for further coverage.
+        #[cfg_attr(target_os = "linux", unsafe(link_section = "__libfuzzer_extra_counters"))]
+        #[used]
+        static COUNTERS: $crate::engine::Counters = $crate::engine::Counters::zeroed();
+
+        ::std::thread_local! {
+            // Never dropped: libFuzzer exits from the middle of an execution.
+            static TARGET: ::std::mem::ManuallyDrop<::std::cell::RefCell<$crate::engine::FuzzTarget>> =
+                ::std::mem::ManuallyDrop::new($crate::engine::FuzzTarget::from_environment(&$entry).into());
+        }
+
+        ::libfuzzer_sys::fuzz_target!(
+            init: TARGET.with(|_| {}),
+            |bytes: &[u8]| TARGET.with(|target| target.borrow_mut().run(bytes, &COUNTERS))
+        );
+    };
+}
+
+/// One counter for each feature.
+#[repr(align(64))]
+pub struct Counters([AtomicU8; Feature::COUNT]);
+
+impl Counters {
+    /// As libFuzzer leaves them before each input.
+    pub const fn zeroed() -> Self {
+        Self([const { AtomicU8::new(0) }; Feature::COUNT])
+    }
+}
+
+/// What a `cargo fuzz` target keeps between inputs.
+pub struct FuzzTarget {
+    tester: Tester,
+    coverage: Coverage,
+}
+
+impl FuzzTarget {
+    /// Ends the process if a variable names something unknown.
+    pub fn from_environment(entry: &Entry) -> Self {
+        let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+        let tester = || {
+            let mut target = Target::new(entry);
+            if let Some(flaw) = variable("TXFUZZ_FLAW") {
+                target = target.with_flaw(&flaw)?;
+            }
+            if let Some(condition) = variable("TXFUZZ_CONDITION") {
+                target = target.held_to(crate::target::Criterion::Condition(condition.parse()?));
+            }
+            if let Some(memory) = variable("TXFUZZ_MEMORY") {
+                target = target.on(memory.parse()?);
+            }
+            Tester::new(&target)
+        };
+        Self {
+            tester: tester().unwrap_or_else(give_up),
+            coverage: Coverage::default(),
+        }
+    }
+
+    /// Runs an input. A failure is explained and aborts the process, so that libFuzzer saves it.
+    pub fn run(&mut self, bytes: &[u8], counters: &Counters) {
+        let input = Input::from_bytes(self.tester.target(), bytes);
+        if let Outcome::Fail(failure) = self.tester.run(&input).unwrap_or_else(give_up) {
+            // Unshrunk, so that it describes the artifact; shrinking could outlast libFuzzer's time-out.
+            let finding = Finding::of_last(&mut self.tester, &failure);
+            let target = self.tester.target();
+            let flaw = target
+                .flaw
+                .map(|flaw| format!(" --flaw {}", flaw.name()))
+                .unwrap_or_default();
+            let condition = target.condition().unwrap_or(target.entry.claim);
+            eprintln!(
+                "{finding}\nShrink and replay the artifact\n  txfuzz replay ARTIFACT --subject {}{flaw} \
+                 --condition {condition} --memory {}\n",
+                target.entry.name, target.memory
+            );
+            std::process::abort();
+        }
+        for feature in self.coverage.of(&self.tester) {
+            counters.0[feature.index()].store(1, Relaxed);
+        }
+    }
+}
+
+fn give_up<T>(error: Error) -> T {
+    eprintln!("error: {error}");
+    std::process::exit(2)
+}
