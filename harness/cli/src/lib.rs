@@ -9,6 +9,7 @@ mod commands;
 mod options;
 mod output;
 mod page;
+mod progress;
 
 use std::process::ExitCode;
 

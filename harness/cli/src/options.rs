@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
+use txfuzz_check::Spec;
 use txfuzz_explore::engine::{Budget, Criterion, Finding, Saved, Target};
 use txfuzz_explore::{Condition, Entry, Error, MemoryModel};
 
@@ -18,6 +19,10 @@ pub struct Aim {
     #[arg(long, value_name = "C")]
     pub condition: Option<Condition>,
 
+    /// Hold the subject to the condition that this file defines
+    #[arg(long, value_name = "FILE", conflicts_with = "condition")]
+    pub spec: Option<PathBuf>,
+
     /// How atomics behave: sc or weak [default: sc, or weak if the flaw needs it]
     #[arg(long, value_name = "MODEL")]
     pub memory: Option<MemoryModel>,
@@ -31,6 +36,9 @@ impl Aim {
         }
         if let Some(condition) = self.condition {
             target = target.held_to(Criterion::Condition(condition));
+        }
+        if let Some(path) = &self.spec {
+            target = target.held_to(Criterion::Spec(Spec::load(path)?));
         }
         Ok(match self.memory {
             Some(memory) => target.on(memory),

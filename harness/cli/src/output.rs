@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use serde::Serialize;
+use txfuzz_campaign::Report;
 use txfuzz_check::Verdict;
-use txfuzz_explore::engine::{Finding, Saved, Search};
+use txfuzz_explore::engine::{Finding, Saved, Search, Size};
 
 /// `println!` that takes a closed pipe in its stride.
 macro_rules! say {
@@ -141,30 +142,28 @@ impl std::fmt::Display for Summary {
 
 #[derive(Serialize)]
 pub struct FindingSummary {
-    subject: &'static str,
-    flaw: Option<&'static str>,
+    subject: String,
+    flaw: Option<String>,
     kind: String,
     reproducer: String,
     history: String,
-    threads: usize,
-    transactions: usize,
-    operations: usize,
-    preemptions: usize,
+    #[serde(flatten)]
+    size: Size,
 }
 
 impl FindingSummary {
     pub fn new(finding: &Finding, saved: &Saved) -> Self {
-        let target = &finding.case.target;
+        Self::reported(&Report::new(finding), saved)
+    }
+
+    pub fn reported(report: &Report, saved: &Saved) -> Self {
         Self {
-            subject: target.entry().name(),
-            flaw: target.flaw().map(|flaw| flaw.name()),
-            kind: finding.kind().to_string(),
+            subject: report.subject.clone(),
+            flaw: report.flaw.clone(),
+            kind: report.kind.clone(),
             reproducer: path_text(&saved.reproducer),
             history: path_text(&saved.history),
-            threads: finding.size.threads,
-            transactions: finding.size.transactions,
-            operations: finding.size.operations,
-            preemptions: finding.size.preemptions,
+            size: report.size,
         }
     }
 }

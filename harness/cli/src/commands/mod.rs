@@ -1,7 +1,9 @@
 //! One module for each command.
 
 mod check;
+mod corpus;
 mod exhaustive;
+mod fuzz;
 mod list;
 mod mutants;
 mod replay;
@@ -17,6 +19,8 @@ use crate::output::Status;
 pub enum Command {
     /// Show the subjects, the condition that each claims, and its flaws
     List(list::List),
+    /// Run a coverage-guided campaign on all cores; the same --out resumes it
+    Fuzz(fuzz::Fuzz),
     /// Run one scenario, or generated ones, under one of shuttle's schedulers
     Test(test::Test),
     /// Inject each flaw in turn, and see whether and how soon it is caught
@@ -25,6 +29,9 @@ pub enum Command {
     Replay(replay::Replay),
     /// Judge recorded histories, and explain each violation
     Check(check::Check),
+    /// Minimise and merge corpora, and move inputs to and from cargo fuzz
+    #[command(subcommand)]
+    Corpus(corpus::Corpus),
     /// Run a subject on real threads, for 20 s by default, and check every history
     Stress(stress::Stress),
     /// Write DIR/report.html for a campaign, a run of mutants, or any folder of findings
@@ -37,6 +44,8 @@ impl Command {
     pub fn run(self, subjects: &[Entry]) -> anyhow::Result<Status> {
         match self {
             Self::List(command) => command.run(subjects),
+            Self::Fuzz(command) => command.run(subjects),
+            Self::Corpus(command) => command.run(subjects),
             Self::Test(command) => command.run(subjects),
             Self::Mutants(command) => command.run(subjects),
             Self::Replay(command) => command.run(subjects),

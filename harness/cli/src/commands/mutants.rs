@@ -5,7 +5,9 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::Serialize;
 use txfuzz_check::Verdict;
-use txfuzz_explore::engine::{Budget, Sampler, Search, Target, Tester, sample, write_atomically};
+use txfuzz_explore::engine::{
+    Budget, Sampler, Search, Signal, Signals, Target, Tester, sample, write_atomically,
+};
 use txfuzz_explore::{Entry, MemoryModel};
 
 use crate::options::{Aim, Limits, Out};
@@ -38,6 +40,10 @@ pub struct Mutants {
     #[arg(long, value_name = "D", default_value_t = 4)]
     #[arg(value_parser = clap::value_parser!(u16).range(1..))]
     depth: u16,
+
+    /// For guided: ignore these kinds of coverage, to see what they are worth
+    #[arg(long, value_name = "KINDS", value_delimiter = ',')]
+    without: Vec<Signal>,
 
     #[command(flatten)]
     aim: Aim,
@@ -158,29 +164,30 @@ impl Mutants {
             .collect()
     }
 
-    fn search(&self, tester: &mut Tester, seed: u64, budget: Budget) -> Result<Search> {
+    /// Returns the tester too, whose last execution is the failure.
+    fn search(&self, target: &Target, seed: u64, budget: Budget) -> Result<(Search, Tester)> {
+        let mut tester = Tester::new(target)?;
         let sampler = match self.strategy {
             Strategy::Guided => {
-                return Ok(txfuzz_explore::engine::guided(
-                    tester,
-                    Default::default(),
-                    seed,
-                    budget,
-                )?);
+                let signals = self
+                    .without
+                    .iter()
+                    .copied()
+                    .fold(Signals::default(), Signals::without);
+                return Ok(txfuzz_campaign::trial(tester, signals, seed, budget)?);
             }
             Strategy::Random => Sampler::Random,
             Strategy::Pct => Sampler::Pct {
                 depth: self.depth.into(),
             },
         };
-        Ok(sample(tester, None, sampler, seed, budget)?)
+        Ok((sample(&mut tester, None, sampler, seed, budget)?, tester))
     }
 
     fn try_unflawed(&self, target: &Target, seed: u64) -> Result<Unflawed> {
         let mut budget = self.limits.budget_or(DEFAULT_BUDGET);
         budget.runs.get_or_insert(UNFLAWED_RUNS);
-        let mut tester = Tester::new(target)?;
-        let search = self.search(&mut tester, seed, budget)?;
+        let (search, mut tester) = self.search(target, seed, budget)?;
         let mut summary = Summary::of(&search, []);
         if let Some(finding) = search.finding(&mut tester)? {
             let saved = self.out.save(&finding)?;
@@ -213,11 +220,11 @@ impl Mutants {
     }
 
     fn try_mutant(&self, target: &Target, seed: u64) -> Result<Row> {
-        let mut tester = Tester::new(target)?;
         let (mut searches, mut first) = (Vec::new(), None);
         for trial in 0..self.trials {
             let budget = self.limits.budget_or(DEFAULT_BUDGET);
-            let search = self.search(&mut tester, seed.wrapping_add(trial.into()), budget)?;
+            let (search, mut tester) =
+                self.search(target, seed.wrapping_add(trial.into()), budget)?;
             if first.is_none() {
                 first = search.finding(&mut tester)?;
             }

@@ -1,13 +1,18 @@
 //! `replay`.
 
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use serde::Serialize;
+use txfuzz_campaign::try_in_child;
 use txfuzz_explore::Entry;
-use txfuzz_explore::engine::{Budget, Case, Finding, Fit, Saved, Tester, case_files, replay};
+use txfuzz_explore::engine::{
+    Budget, Case, Finding, Fit, Input, Saved, Search, Target, Tester, case_files, replay,
+};
 
-use crate::options::{Aim, Limits, Out};
+use super::corpus::{plain_files, read};
+use crate::options::{Aim, Limits, Out, duration};
 use crate::output::{FindingSummary, Format, Status, Summary, note, path_text};
 
 #[derive(clap::Args)]
@@ -15,6 +20,14 @@ pub struct Replay {
     /// Reproducers, folders of them, or cargo-fuzz artifacts
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+
+    /// The subject of a cargo-fuzz artifact
+    #[arg(long)]
+    subject: Option<String>,
+
+    /// How long one execution may take before it counts as making no progress
+    #[arg(long, value_name = "T", value_parser = duration, default_value = "10s")]
+    timeout: Duration,
 
     /// Leave the recorded flaw out
     #[arg(long, conflicts_with = "flaw")]
@@ -57,7 +70,11 @@ impl Replay {
         if !path.is_dir() {
             return Ok(vec![path.to_owned()]);
         }
-        let files = case_files(path)?;
+        let files = if self.subject.is_some() {
+            plain_files(path)?
+        } else {
+            case_files(path)?
+        };
         ensure!(
             !files.is_empty(),
             "{} holds no reproducer (*.toml)",
@@ -66,15 +83,64 @@ impl Replay {
         Ok(files)
     }
 
+    fn load(&self, file: &Path, subjects: &[Entry]) -> Result<Case> {
+        let is_toml = file
+            .extension()
+            .is_some_and(|extension| extension == "toml");
+        let case = match (&self.subject, Case::load(file, subjects)) {
+            (_, Ok(case)) => case,
+            (Some(subject), Err(_)) if !is_toml => {
+                let target = self.aim.target(subjects, subject)?;
+                Case::new(&target, Input::from_bytes(&target, &read(file)?))
+            }
+            (None, Err(error)) if !is_toml && file.is_file() => {
+                return Err(anyhow!("{error}; a cargo-fuzz artifact needs --subject"));
+            }
+            (_, Err(error)) => return Err(error.into()),
+        };
+        let recorded = case.target.entry().name();
+        let is_expected = self
+            .subject
+            .as_ref()
+            .is_none_or(|subject| subject == recorded);
+        ensure!(
+            is_expected,
+            "{} is a reproducer for {recorded}",
+            file.display()
+        );
+        Ok(case)
+    }
+
+    fn rerun(&self, case: &Case, target: &Target) -> Result<(Search, Fit, Option<Finding>)> {
+        let (mut tester, started) = (Tester::new(target)?, Instant::now());
+        // The case may be one that takes its process down.
+        if let Some(failure) = try_in_child(self.timeout, || drop(tester.run(&case.input)))? {
+            let finding =
+                Finding::of_lost_process(Case::new(target, case.input.clone()), failure.clone());
+            let search = Search {
+                executions: 1,
+                time: started.elapsed(),
+                undecided: 0,
+                failure: Some(failure),
+            };
+            return Ok((search, Fit::Exact, Some(finding)));
+        }
+        let budget = self.limits.budget_or(Budget::default());
+        let (search, fit) = replay(&mut tester, case, self.limits.seed.unwrap_or(0), budget)?;
+        let finding = match (&search.failure, fit, case.kind) {
+            (Some(failure), Fit::Exact, Some(_)) => Some(Finding::of_last(&mut tester, failure)),
+            _ => search.finding(&mut tester)?,
+        };
+        Ok((search, fit, finding))
+    }
+
     fn replay(&self, file: &Path, subjects: &[Entry]) -> Result<Status> {
-        let case = Case::load(file, subjects)?;
+        let case = self.load(file, subjects)?;
         let mut target = self.aim.adjust(case.target.clone())?;
         if self.no_flaw {
             target = target.without_flaw();
         }
-        let mut tester = Tester::new(&target)?;
-        let budget = self.limits.budget_or(Budget::default());
-        let (search, fit) = replay(&mut tester, &case, self.limits.seed.unwrap_or(0), budget)?;
+        let (search, fit, finding) = self.rerun(&case, &target)?;
         if fit == Fit::Lost {
             self.format.text(format_args!(
                 "{}: the schedule no longer fits the code, so its scenario was searched afresh",
@@ -83,11 +149,7 @@ impl Replay {
         }
 
         let mut summary = Summary::of(&search, []);
-        if let Some(failure) = &search.failure {
-            let finding = match (fit, case.kind) {
-                (Fit::Exact, Some(_)) => Finding::of_last(&mut tester, failure),
-                _ => Finding::shrunk(&mut tester, failure)?,
-            };
+        if let Some(finding) = finding {
             let beside = Saved {
                 reproducer: file.to_owned(),
                 history: file.with_extension("jsonl"),

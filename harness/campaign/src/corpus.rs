@@ -1,0 +1,40 @@
+//! Cuts a corpus down to what it takes to cover the same.
+
+use txfuzz_explore::Error;
+use txfuzz_explore::engine::{Case, Coverage, Outcome, Power, Signals, Target, Tester};
+
+/// A few small ones of `cases` that cover all that they do of `signals` on `target`, and all
+/// that fail. Their schedules come back spelt out.
+pub fn minimize(target: &Target, cases: &[Case], signals: Signals) -> Result<Vec<Case>, Error> {
+    let mut tester = Tester::new(target)?;
+    let mut coverage = Coverage::new(signals);
+    let (mut kept, mut passing) = (Vec::new(), Vec::new());
+    for case in cases {
+        match tester.run(&case.input)? {
+            Outcome::Fail(_) => kept.push(case.clone()),
+            _ => passing.push((
+                tester.steps(),
+                coverage.of(&tester).to_vec(),
+                tester.exact_input(),
+            )),
+        }
+    }
+    passing.sort_by_key(|&(steps, ..)| steps);
+
+    // Going up in size, and then down, drops what the larger ones that stay make redundant.
+    for _ in 0..2 {
+        let mut power = Power::default();
+        passing.retain(|(_, features, _)| {
+            let is_new = power.observe(features, 0);
+            power.keep(0);
+            is_new
+        });
+        passing.reverse();
+    }
+    kept.extend(
+        passing
+            .into_iter()
+            .map(|(.., input)| Case::new(target, input)),
+    );
+    Ok(kept)
+}

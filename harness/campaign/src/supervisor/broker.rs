@@ -1,0 +1,177 @@
+//! LibAFL's broker, which passes inputs among the clients and to linked campaigns.
+
+use std::cell::RefCell;
+use std::hash::BuildHasher;
+use std::rc::Rc;
+
+use libafl_bolts::ClientId;
+use libafl_bolts::llmp::{
+    Flags, LLMP_FLAG_FROM_B2B, LlmpBroker, LlmpBrokerInner, LlmpHook, LlmpMsgHookResult,
+    LlmpSender, LlmpSharedMap, Tag,
+};
+use libafl_bolts::shmem::{ShMem, ShMemDescription, ShMemProvider};
+use rustc_hash::{FxBuildHasher, FxHashSet};
+use serde::Serialize;
+use txfuzz_explore::Error;
+
+use crate::message::{Message, TAG};
+use crate::shared::{Segment, Segments};
+use crate::{Config, libafl_error};
+
+/// LibAFL's message that a client has gone. Its content is the client's number.
+const CLIENT_EXIT: Tag = Tag(0xC11_E472);
+const PAGE_SIZE: usize = 1 << 20;
+
+/// Links know their own messages by small sender numbers, so the clients' start above those.
+const FIRST_SENDER: u32 = 1 << 20;
+
+/// What the broker has been sent.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Traffic {
+    /// Messages.
+    pub messages: u64,
+    /// Their bytes.
+    pub bytes: u64,
+}
+
+#[derive(Default)]
+struct Inbox {
+    messages: Vec<Message>,
+    /// Hashes of all broadcasts. They stay in memory for late joiners, so none is made twice.
+    broadcast: FxHashSet<u64>,
+    traffic: Traffic,
+}
+
+struct Sorter(Rc<RefCell<Inbox>>);
+
+impl LlmpHook<Segment, Segments> for Sorter {
+    fn on_new_message(
+        &mut self,
+        _: &mut LlmpBrokerInner<Segment, Segments>,
+        _: ClientId,
+        tag: &mut Tag,
+        flags: &mut Flags,
+        bytes: &mut [u8],
+        _: &mut Vec<(Tag, Flags, Vec<u8>)>,
+    ) -> Result<LlmpMsgHookResult, libafl::Error> {
+        let mut inbox = self.0.borrow_mut();
+        inbox.traffic.messages += 1;
+        inbox.traffic.bytes += bytes.len() as u64;
+        let is_remote = *flags & LLMP_FLAG_FROM_B2B == LLMP_FLAG_FROM_B2B;
+        let Some(message) = Message::decode(*tag, bytes) else {
+            return Ok(LlmpMsgHookResult::Handled);
+        };
+        if !message.is_for_everybody() {
+            inbox.messages.extend(Some(message).filter(|_| !is_remote));
+        } else if inbox.broadcast.insert(FxBuildHasher.hash_one(&*bytes)) {
+            inbox.messages.push(message);
+            return Ok(LlmpMsgHookResult::ForwardToClients);
+        }
+        Ok(LlmpMsgHookResult::Handled)
+    }
+}
+
+pub(super) struct Broker {
+    llmp: LlmpBroker<(Sorter, ()), Segment, Segments>,
+    inbox: Rc<RefCell<Inbox>>,
+    /// The supervisor's own way in, to speak for clients that have died.
+    control: LlmpSender<Segment, Segments>,
+    broadcasts: ShMemDescription,
+    senders: u32,
+}
+
+impl Broker {
+    /// Opens no port unless `config` says to listen.
+    pub fn start(config: &Config) -> Result<Self, Error> {
+        let inbox = Rc::<RefCell<Inbox>>::default();
+        let hooks = (Sorter(Rc::clone(&inbox)), ());
+        let mut llmp = LlmpBroker::new(Segments::default(), hooks).map_err(libafl_error)?;
+        let broadcasts = Segments::newest().expect("the broker has made its first page");
+        let (_, page) = add_page(llmp.inner_mut(), FIRST_SENDER)?;
+        let control = Segments::default()
+            .shmem_from_description(page)
+            .and_then(|page| LlmpSender::on_existing_shmem(Segments::default(), page, None));
+
+        if let Some(address) = config.connect {
+            let linked = llmp.inner_mut().connect_b2b(address);
+            linked.map_err(|error| link_error(&format!("join a campaign at {address}"), error))?;
+        }
+        if let Some(port) = config.listen {
+            // Without its feature `llmp_bind_public`, LibAFL binds loopback.
+            let bound = llmp.inner_mut().launch_tcp_listener_on(port);
+            bound.map_err(|error| link_error(&format!("listen on 127.0.0.1:{port}"), error))?;
+        }
+        Ok(Self {
+            control: control.map_err(libafl_error)?,
+            llmp,
+            inbox,
+            broadcasts,
+            senders: FIRST_SENDER,
+        })
+    }
+
+    /// The first page of broadcasts, from which a new client reads the whole corpus.
+    pub fn broadcasts(&self) -> ShMemDescription {
+        self.broadcasts
+    }
+
+    /// Makes the page for a new client's messages.
+    pub fn admit(&mut self) -> Result<(ClientId, ShMemDescription), Error> {
+        self.senders += 1;
+        add_page(self.llmp.inner_mut(), self.senders)
+    }
+
+    /// Has the broker let go of a client's page, once it has read it.
+    pub fn dismiss(&mut self, client: ClientId) -> Result<(), Error> {
+        self.control
+            .send_buf(CLIENT_EXIT, &client.0.to_ne_bytes())
+            .map_err(libafl_error)
+    }
+
+    pub fn broadcast(&mut self, message: &Message) -> Result<(), Error> {
+        let bytes = message.encode();
+        if !self
+            .inbox
+            .borrow_mut()
+            .broadcast
+            .insert(FxBuildHasher.hash_one(&*bytes))
+        {
+            return Ok(());
+        }
+        self.llmp
+            .inner_mut()
+            .send_buf(TAG, &bytes)
+            .map_err(libafl_error)
+    }
+
+    /// Passes on what has come, and returns it.
+    pub fn poll(&mut self) -> Result<Vec<Message>, Error> {
+        self.llmp.broker_once().map_err(libafl_error)?;
+        Ok(std::mem::take(&mut self.inbox.borrow_mut().messages))
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        self.inbox.borrow().traffic
+    }
+}
+
+fn add_page(
+    broker: &mut LlmpBrokerInner<Segment, Segments>,
+    sender: u32,
+) -> Result<(ClientId, ShMemDescription), Error> {
+    let page = Segments::default()
+        .new_shmem(PAGE_SIZE)
+        .map_err(libafl_error)?;
+    let description = page.description();
+    Ok((
+        broker.register_client(LlmpSharedMap::new(ClientId(sender), page)),
+        description,
+    ))
+}
+
+fn link_error(action: &str, error: libafl::Error) -> Error {
+    Error::Usage(match error {
+        libafl::Error::OsError(cause, ..) => format!("cannot {action}: {cause}"),
+        other => format!("cannot {action}: {other}"),
+    })
+}
