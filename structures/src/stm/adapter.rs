@@ -118,6 +118,7 @@ pub(crate) fn subjects() -> [Entry; 10] {
                 &SNAPSHOT_IGNORES_LOCK,
                 &SNAPSHOT_TICK_BEFORE_LOCK,
             ]),
+        // These two claims hold as long as no value is written twice, as in generated scenarios.
         entry::<Adapter<CoreDstm>>("core-dstm", "Lesani and Palsberg's Core DSTM")
             .claims(Condition::SnapshotIsolation),
         entry::<Adapter<CoreDstmFixed>>("core-dstm-fixed", "Core DSTM with their repair")

@@ -10,10 +10,12 @@ use super::locator::{Cell, Locator, Status, Writer};
 use super::{Attempt, Stm, defaults};
 use crate::Conflict;
 
-/// Lesani and Palsberg's Core DSTM. It commits write skew.
+/// Lesani and Palsberg's Core DSTM. It commits write skew, and its validation by value is fooled
+/// by values that return.
 pub type CoreDstm = PrintedDstm<false>;
 
 /// Core DSTM with that paper's repair: a commit first aborts the writers of what it has read.
+/// With three threads it is still not opaque.
 pub type CoreDstmFixed = PrintedDstm<true>;
 
 /// Core DSTM, with or without its repair.

@@ -15,7 +15,8 @@ use crate::Conflict;
 /// always aborts, and [`atomically`](Stm::atomically) never returns from one.
 pub type CoreMcrt = PrintedMcrt<false>;
 
-/// [`CoreMcrt`] with that paper's repair: a read validates its cell before it returns.
+/// [`CoreMcrt`] with that paper's repair: a read validates its cell before it returns. It can
+/// still commit a read of a write that was undone.
 pub type CoreMcrtFixed = PrintedMcrt<true>;
 
 /// Core McRT, with or without its repair.
