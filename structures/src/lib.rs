@@ -9,6 +9,8 @@
 
 mod control;
 pub mod lftt;
+#[cfg(feature = "harness")]
+pub mod programs;
 pub mod stm;
 #[cfg(feature = "harness")]
 mod subjects;

@@ -27,6 +27,12 @@ pub enum Condition {
     ObstructionFreedom,
     /// There is no loop in which every running thread keeps aborting.
     LivelockFreedom,
+    /// Of two conflicting accesses of a program, one plain, one happens before the other.
+    RaceFreedom,
+    /// No two live threads of a program make conflicting accesses unless both are transactional.
+    RaceDiscipline,
+    /// Nothing but what the subject itself asserts.
+    Invariants,
 }
 
 impl Condition {
@@ -40,6 +46,9 @@ impl Condition {
         Self::ConflictSerializability,
         Self::ObstructionFreedom,
         Self::LivelockFreedom,
+        Self::RaceFreedom,
+        Self::RaceDiscipline,
+        Self::Invariants,
     ];
 
     /// The checker's name for it, if a history is enough to judge it.
@@ -51,12 +60,16 @@ impl Condition {
             Self::CausalConsistency => check::Condition::CausalConsistency,
             Self::SnapshotIsolation => check::Condition::SnapshotIsolation,
             Self::ConflictSerializability => check::Condition::ConflictSerializability,
-            Self::ObstructionFreedom | Self::LivelockFreedom => return None,
+            _ => return None,
         })
     }
 
     pub(crate) fn is_liveness(self) -> bool {
         matches!(self, Self::ObstructionFreedom | Self::LivelockFreedom)
+    }
+
+    pub(crate) fn is_about_races(self) -> bool {
+        matches!(self, Self::RaceFreedom | Self::RaceDiscipline)
     }
 
     fn name(self) -> &'static str {
@@ -69,6 +82,9 @@ impl Condition {
             Self::ConflictSerializability => "conflict-serializability",
             Self::ObstructionFreedom => "obstruction-freedom",
             Self::LivelockFreedom => "livelock-freedom",
+            Self::RaceFreedom => "race-freedom",
+            Self::RaceDiscipline => "race-discipline",
+            Self::Invariants => "invariants",
         }
     }
 }

@@ -34,6 +34,16 @@ impl Judge {
                 .map(|checked| (Checker::new(checked), Kind::Violation(*condition))),
             Criterion::Spec(spec) => Some((Checker::from_spec(spec.clone()), Kind::Spec)),
         };
+        if let Some(condition) = target
+            .condition()
+            .filter(|condition| condition.is_about_races())
+            && !target.entry.vocabulary.is_program
+        {
+            let name = target.entry.name;
+            return Err(Error::Usage(format!(
+                "{condition} is for programs with plain accesses, and {name} is none"
+            )));
+        }
         let mut judge = Self { checker };
         // A condition that does not apply to these models says so at once.
         judge.check(&History::new(Arc::clone(&target.entry.objects)))?;

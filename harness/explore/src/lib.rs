@@ -57,6 +57,7 @@ mod guide;
 mod judge;
 mod libfuzzer;
 mod policy;
+mod races;
 mod scenario;
 mod schedule;
 mod search;
@@ -77,8 +78,8 @@ pub use failure::Kind;
 pub use subject::{Abort, Entry, Script, Style, Subject};
 pub use testing::{Counterexample, Test};
 pub use txfuzz_check::{
-    DataType, Either, Map, MapOp, Memory, MemoryOp, Model, Queue, QueueOp, Set, SetOp, Value,
-    operations,
+    DataType, Either, Map, MapOp, Memory, MemoryOp, Model, Operation, Queue, QueueOp, Set, SetOp,
+    Value, operations,
 };
 
 use engine::{Case, Finding, Target, Tester};
@@ -93,11 +94,13 @@ pub mod engine {
     pub use crate::guide::{Coverage, Feature, Mutator, Power, Signal, Signals};
     pub use crate::judge::Outcome;
     pub use crate::libfuzzer::{Counters, FuzzTarget};
+    pub use crate::races::Deed;
     pub use crate::scenario::Scenario;
     pub use crate::schedule::Input;
     pub use crate::search::{Budget, Fit, Ledger, Sampler, Search, guided, replay, sample};
     pub use crate::store::{Case, case_files, write_atomically};
     pub use crate::stress::{Load, Stress, delay_crashes};
+    pub use crate::subject::{Log, Process, break_invariant};
     pub use crate::survey::Survey;
     pub use crate::target::{Criterion, Target};
     pub use crate::tester::Tester;

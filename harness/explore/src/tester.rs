@@ -3,7 +3,7 @@
 use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 
-use txfuzz_check::{Explanation, History};
+use txfuzz_check::{Checker, Explanation, History, Verdict};
 
 use crate::failure::Failure;
 use crate::judge::{Judge, Outcome};
@@ -11,7 +11,7 @@ use crate::policy::{Planned, Policy};
 use crate::scenario::Scenario;
 use crate::schedule::{Input, Lasso};
 use crate::sim::{Machine, Simulator};
-use crate::{Error, Target};
+use crate::{Condition, Error, Target, races};
 
 /// Runs inputs on one target and judges them.
 pub struct Tester {
@@ -57,10 +57,24 @@ impl Tester {
     ) -> Result<Outcome, Error> {
         self.executions += 1;
         self.simulator.run(scenario, policy, lasso)?;
-        match &self.simulator.last().failure {
-            Some(failure) => Ok(Outcome::Fail(failure.clone())),
-            None => self.judge.check(&self.simulator.history()),
+        let (machine, history) = (self.simulator.last(), self.simulator.history());
+        let condition = self.target.condition();
+        let races = || {
+            let condition = condition.filter(|condition| condition.is_about_races())?;
+            races::find(condition, &machine.accesses, machine.thread_count())
+        };
+        if let Some(failure) = machine.failure.clone().or_else(races) {
+            return Ok(Outcome::Fail(failure));
         }
+        let outcome = self.judge.check(&history)?;
+        // A commit takes effect some steps before it returns and is recorded. If others ran in
+        // between, a conflict cycle may be due to that, unless no order at all is legal.
+        let is_in_doubt = condition == Some(Condition::ConflictSerializability)
+            && outcome != Outcome::Pass
+            && machine.has_interrupted_commit()
+            && Checker::new(txfuzz_check::Condition::Serializability).check(&history)?
+                != Verdict::Violation;
+        Ok(if is_in_doubt { Outcome::Pass } else { outcome })
     }
 
     /// Why the last history fails, if that is what `failure` is about.

@@ -58,8 +58,12 @@ impl Finding {
         let vocabulary = &self.case.target.entry.vocabulary;
         let recorded = self.attempts(thread, index).last();
         let mut results = recorded.iter().flat_map(|recorded| recorded.ops());
-        // A program's calls are not the operations of its history.
-        let has_results = std::sync::Arc::ptr_eq(&vocabulary.objects, self.history.objects());
+        if vocabulary.is_program {
+            // A job is a series of transactions, whose operations the interleaving shows.
+            let first = self.attempts(thread, index).next();
+            let label = first.map_or(String::new(), |first| format!("T{} ", first.number()));
+            return (label, vec![vocabulary.transaction_text(planned)]);
+        }
         let mark = if planned.form == Form::Singleton {
             "!"
         } else {
@@ -67,11 +71,7 @@ impl Finding {
         };
         let calls = planned.calls.iter().map(|call| {
             let call = vocabulary.call_text(call);
-            match results
-                .next()
-                .and_then(|op| op.result())
-                .filter(|_| has_results)
-            {
+            match results.next().and_then(|op| op.result()) {
                 Some(result) => format!("{mark}{call} -> {result}"),
                 None => format!("{mark}{call}"),
             }

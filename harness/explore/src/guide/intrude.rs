@@ -25,7 +25,14 @@ impl Mutator {
         rng: &mut SmallRng,
     ) {
         let at = self.rescheduler.pick_step(rng);
-        let transaction = self.new_transaction(&input.scenario, at, donor, rng);
+        let transaction = if rng.random_ratio(knob(30, 20), 100) {
+            self.aim_generator(&input.scenario, at, true);
+            self.aim_apart(&mut input.scenario, rng);
+            let (_, write) = self.generator.read_and_write(rng);
+            self.lone(write, rng)
+        } else {
+            self.new_transaction(&input.scenario, at, donor, rng)
+        };
         let Some(own) = self.run_before(input, at, [transaction], rng) else {
             return;
         };
@@ -52,6 +59,9 @@ impl Mutator {
             return self.rescheduler.reschedule(input, rng);
         };
         self.aim_generator(&input.scenario, window.start, rng.random());
+        if rng.random_ratio(knob(29, 40), 100) {
+            self.aim_apart(&mut input.scenario, rng);
+        }
         let (read, write) = self.generator.read_and_write(rng);
         let (own, other) = if rng.random_ratio(2, 3) {
             (read, write)

@@ -170,6 +170,23 @@ impl Mutator {
         }
     }
 
+    /// Aims the generator at a key that is well apart from those of `scenario`, if there is one, and
+    /// has the set-up put that key in and another between. Neighbouring keys tend to share words,
+    /// so a call next door would be one more conflict, where only a dependency is wanted.
+    pub(super) fn aim_apart(&mut self, scenario: &mut Scenario, rng: &mut SmallRng) {
+        let keys = scenario
+            .calls()
+            .flat_map(|call| self.vocabulary.args(call, Param::Key));
+        let all = self.vocabulary.first_keys(Generator::MAX_KEYS);
+        if let Some(last) = keys
+            .max()
+            .filter(|last| (all.start..all.end - 2).contains(last))
+        {
+            scenario.lanes[0]
+                .extend([last + 1, last + 2].map(|key| self.generator.settle_on(key, rng)));
+        }
+    }
+
     /// A transaction to add to `scenario` after `steps` steps.
     pub(super) fn new_transaction(
         &mut self,

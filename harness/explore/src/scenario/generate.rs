@@ -101,6 +101,18 @@ impl Generator {
         self.items = items.count() as i64;
     }
 
+    /// Has further calls use only `key`, and returns a transaction that probably puts it in.
+    pub(crate) fn settle_on(&mut self, key: i64, rng: &mut SmallRng) -> Transaction {
+        self.keys = key..key + 1;
+        let puts_key = |this: &Self, call: &Call| {
+            this.writes_item(call) && this.vocabulary.args(call, Param::Key).next().is_some()
+        };
+        Transaction {
+            luck: rng.random(),
+            ..Transaction::new([self.call_where(rng, 8, puts_key)], Form::Commits)
+        }
+    }
+
     /// A call that reads an object, and one that probably changes what it reads.
     pub(crate) fn read_and_write(&mut self, rng: &mut SmallRng) -> (Call, Call) {
         let write = self.call_where(rng, 3, Self::writes_item);

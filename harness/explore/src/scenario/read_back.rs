@@ -84,6 +84,10 @@ pub(crate) fn read_back(
     scenario: &Scenario,
     mut run: impl FnMut(&Transaction) -> bool,
 ) {
+    if vocabulary.is_program {
+        run(&Transaction::new([], Form::Commits));
+        return;
+    }
     let mut calls = SmallVec::<[Call; 16]>::new();
     for (object, probes) in vocabulary.probes.iter().enumerate() {
         let own = || {

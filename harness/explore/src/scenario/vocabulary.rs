@@ -16,6 +16,8 @@ pub struct Vocabulary {
     pub(crate) style: Style,
     /// The keys that the subject can hold, if not all.
     pub(crate) keys: Option<Range<i64>>,
+    /// Whether its calls are the jobs of a program, which reads itself back.
+    pub(crate) is_program: bool,
     /// How each object is read back.
     pub(crate) probes: Arc<[Probes]>,
 }
@@ -27,6 +29,7 @@ impl Vocabulary {
             objects,
             style,
             keys: None,
+            is_program: false,
         }
     }
 

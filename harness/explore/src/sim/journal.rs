@@ -7,6 +7,7 @@ use txfuzz_check::Event;
 use super::step::{Action, Effects};
 use super::weak::Channel;
 use super::{Record, World};
+use crate::races::Access;
 use crate::subject::{Journal, Stamp, Style};
 use crate::thread::Thread;
 
@@ -62,6 +63,13 @@ impl Journal for World {
             });
         }
         stamp
+    }
+
+    fn note(&self, access: Access) {
+        let machine = &mut *self.machine.borrow_mut();
+        if machine.current != Thread::MAIN {
+            machine.accesses.push((machine.current, access));
+        }
     }
 
     fn backdate(&self, event: Event, stamp: Stamp) {

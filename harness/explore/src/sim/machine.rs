@@ -15,6 +15,7 @@ use super::step::{Action, CellId, Effects, Step, site_text};
 use super::weak::WeakMemory;
 use crate::failure::{Failure, Kind};
 use crate::policy::Policy;
+use crate::races::Access;
 use crate::scenario::Scenario;
 use crate::schedule::{Lasso, Schedule};
 use crate::subject::Stamp;
@@ -74,6 +75,8 @@ pub(crate) struct Machine {
     /// Where the last round of a lasso's loop began.
     pub loop_start: Option<usize>,
     pub records: Vec<Record>,
+    /// What the threads of a program did.
+    pub accesses: Vec<(Thread, Access)>,
     pub failure: Option<Failure>,
 
     pub(super) mode: Mode,
@@ -122,6 +125,7 @@ impl Machine {
         let threads = scenario.lanes.len();
         self.steps.clear();
         self.records.clear();
+        self.accesses.clear();
         self.losers.clear();
         self.cells.clear();
         self.heap.clear();
@@ -243,6 +247,22 @@ impl Machine {
         self.pending
             .get(thread.index())
             .filter(|next| next.at > last.at)
+    }
+
+    /// Whether another thread ran between a transaction's `try-commit` and its `commit`.
+    pub fn has_interrupted_commit(&self) -> bool {
+        let mut commits = self
+            .records
+            .iter()
+            .enumerate()
+            .filter(|(_, record)| record.is_commit());
+        commits.any(|(at, commit)| {
+            let asked = self.records[..at]
+                .iter()
+                .rfind(|record| record.thread == commit.thread);
+            let meanwhile = &self.steps[asked.map_or(0, |asked| asked.steps)..commit.steps];
+            meanwhile.iter().any(|step| step.thread != commit.thread)
+        })
     }
 
     /// With the main thread.

@@ -1,12 +1,14 @@
 //! How a structure plugs in.
 
 mod entry;
+mod program;
 mod script;
 
 use txfuzz_check::{DataType, Value};
 
 pub use entry::Entry;
 pub(crate) use entry::Instance;
+pub use program::{Log, Process, break_invariant};
 pub use script::Script;
 pub(crate) use script::{Attempt, Journal, Stamp};
 

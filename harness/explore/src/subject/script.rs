@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 use txfuzz_check::{DataType, Event, Value};
 
 use super::{Abort, Instance};
+use crate::races::Access;
 use crate::scenario::{Call, Form, Transaction};
 
 /// A moment in real time. Later events have greater stamps.
@@ -17,6 +18,8 @@ pub(crate) trait Journal {
     fn record(&self, event: Event) -> Stamp;
     /// Records an event as happening straight after this thread's last one, which had `stamp`.
     fn backdate(&self, event: Event, stamp: Stamp);
+    /// Records what a program did for the race detectors, if there are any.
+    fn note(&self, _access: Access) {}
 }
 
 /// A call of [`Subject::run`](super::Subject::run), whatever the model.
@@ -50,6 +53,10 @@ impl<'a> Attempt<'a> {
 
     pub fn record(&self, event: Event) {
         self.latest.set(self.journal.record(event));
+    }
+
+    pub fn note(&self, access: Access) {
+        self.journal.note(access);
     }
 
     /// Marks the start of the transaction's body. A second start is a retry.

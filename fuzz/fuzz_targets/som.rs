@@ -1,0 +1,3 @@
+#![no_main]
+
+txfuzz_explore::fuzz_target!(txfuzz_fuzz::subject("som"));

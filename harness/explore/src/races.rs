@@ -1,0 +1,180 @@
+//! Races between transactional and plain accesses, by the two definitions in Cristal and others,
+//! "Verification Tools for Transactional Programs".
+//!
+//! The set-up and the read-back take no part: the fork and the join order them with everything, and
+//! they run while a single thread lives.
+
+use rustc_hash::FxHashMap;
+use txfuzz_sync::runtime::Site;
+
+use crate::Condition;
+use crate::failure::{Failure, Kind};
+use crate::sim::site_text;
+use crate::thread::Thread;
+
+/// Something that a program did, as far as races go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Deed {
+    /// It read or wrote `value` in `cell`, inside a transaction unless `is_plain`.
+    #[allow(missing_docs, reason = "the variant's line says it")]
+    Touch {
+        cell: usize,
+        value: i64,
+        writes: bool,
+        is_plain: bool,
+    },
+    /// Its transaction asks to commit.
+    Offer,
+    /// Its transaction has ended, and whether by a commit.
+    End(bool),
+    /// It took this lock.
+    Lock(usize),
+    /// It is about to release this lock.
+    Unlock(usize),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Access {
+    pub deed: Deed,
+    pub site: Site,
+}
+
+type Clock = Vec<u32>;
+
+/// An access that counts: a plain one, or one of a transaction that commits.
+struct Touch {
+    thread: Thread,
+    cell: usize,
+    value: i64,
+    writes: bool,
+    is_plain: bool,
+    site: Site,
+    /// What happens before it. The accesses of a transaction share that of its commit.
+    clock: Clock,
+}
+
+/// The first race that `condition` forbids among `accesses` of `threads` threads.
+pub(crate) fn find(
+    condition: Condition,
+    accesses: &[(Thread, Access)],
+    threads: usize,
+) -> Option<Failure> {
+    let touches = stamp(accesses, threads);
+    let precedes = |a: &Touch, b: &Touch| a.clock[a.thread.index()] <= b.clock[a.thread.index()];
+    let pairs = touches
+        .iter()
+        .enumerate()
+        .flat_map(|(at, b)| touches[..at].iter().map(move |a| (a, b)));
+    let mut conflicts = pairs.filter(|(a, b)| {
+        a.thread != b.thread
+            && a.cell == b.cell
+            && (a.writes || b.writes)
+            && (a.is_plain || b.is_plain)
+    });
+    let ((first, second), reason) = match condition {
+        Condition::RaceFreedom => (
+            conflicts.find(|(a, b)| !precedes(a, b) && !precedes(b, a))?,
+            "Neither happens before the other: no chain of locks, or of transactions that read what \
+             another wrote, leads between them.",
+        ),
+        Condition::RaceDiscipline => (
+            conflicts.next()?,
+            "They are not both transactional, no global synchronisation parts them, and both threads \
+             live.",
+        ),
+        _ => return None,
+    };
+    let message = format!(
+        "Two accesses to cell {} race:\n  {first}\n  {second}\n{reason}",
+        first.cell
+    );
+    let mut sites = [first.site, second.site].map(site_text);
+    sites.sort();
+    Some(Failure::new(Kind::Violation(condition), message).at(sites.join(" and ")))
+}
+
+/// Works out Goldilocks's happens-before order.
+fn stamp(accesses: &[(Thread, Access)], threads: usize) -> Vec<Touch> {
+    let mut clocks = vec![vec![0; threads]; threads];
+    let mut locks = FxHashMap::<usize, Clock>::default();
+    let mut open: Vec<Vec<Touch>> = (0..threads).map(|_| Vec::new()).collect();
+    let mut touches: Vec<Touch> = Vec::new();
+    for (at, &(thread, Access { deed, site })) in accesses.iter().enumerate() {
+        let commits = || {
+            let mut own = accesses[at..].iter().filter(|other| other.0 == thread);
+            own.find(|other| matches!(other.1.deed, Deed::End(_)))
+                .is_some_and(|end| end.1.deed == Deed::End(true))
+        };
+        let (clock, open) = (&mut clocks[thread.index()], &mut open[thread.index()]);
+        clock[thread.index()] += 1;
+        match deed {
+            Deed::Touch {
+                cell,
+                value,
+                writes,
+                is_plain,
+            } if is_plain || commits() => {
+                // Where several transactions wrote the value, all count, so that no race is made up.
+                let is_source = |w: &&Touch| {
+                    (w.cell, w.value, w.writes, w.is_plain) == (cell, value, true, false)
+                };
+                if !writes && !is_plain {
+                    touches
+                        .iter()
+                        .filter(is_source)
+                        .for_each(|source| join(clock, &source.clock));
+                }
+                let touch = Touch {
+                    thread,
+                    cell,
+                    value,
+                    writes,
+                    is_plain,
+                    site,
+                    clock: clock.clone(),
+                };
+                if is_plain {
+                    touches.push(touch)
+                } else {
+                    open.push(touch)
+                }
+            }
+            // Others can read its writes from here on, before it has ended.
+            Deed::Offer => touches.extend(open.drain(..).map(|touch| Touch {
+                clock: clock.clone(),
+                ..touch
+            })),
+            Deed::Lock(lock) => locks
+                .get(&lock)
+                .into_iter()
+                .for_each(|released| join(clock, released)),
+            Deed::Unlock(lock) => drop(locks.insert(lock, clock.clone())),
+            Deed::Touch { .. } | Deed::End(_) => {}
+        }
+    }
+    touches
+}
+
+fn join(clock: &mut Clock, other: &Clock) {
+    clock
+        .iter_mut()
+        .zip(other)
+        .for_each(|(own, &other)| *own = other.max(*own));
+}
+
+impl std::fmt::Display for Touch {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let manner = if self.is_plain {
+            "plain"
+        } else {
+            "transactional"
+        };
+        let action = if self.writes { "write" } else { "read" };
+        write!(
+            f,
+            "a {manner} {action} by {} at {}",
+            self.thread,
+            site_text(self.site)
+        )
+    }
+}
