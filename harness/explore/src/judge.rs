@@ -20,7 +20,6 @@ pub enum Outcome {
 }
 
 /// Holds the histories of one target to its criterion.
-#[derive(Default)]
 pub(crate) struct Judge {
     /// With the kind of its findings. A condition on executions has none.
     checker: Option<(Checker, Kind)>,

@@ -17,6 +17,13 @@ pub struct Input {
     pub(crate) schedule: Schedule,
 }
 
+impl Input {
+    /// How many threads run concurrently.
+    pub fn threads(&self) -> usize {
+        self.scenario.thread_count()
+    }
+}
+
 impl Clone for Input {
     fn clone(&self) -> Self {
         Self {
@@ -183,9 +190,8 @@ pub(crate) enum Tail {
     Pct { seed: u32, depth: u8, steps: u16 },
     /// Each step gets a random priority, drawn again when a step that conflicts with it is taken:
     /// Yuan, Yang and Gu, "Partial Order Aware Concurrency Sampling", 2018. In a departure from
-    /// that, `by_site` quarters of the steps take the priority of their line, so that threads
-    /// gather there.
-    Pos { seed: u32, by_site: u8 },
+    /// that, a step first takes the priority of its line, so that threads gather at some lines.
+    Pos { seed: u32 },
 }
 
 /// A load that reads, or a store that is ordered before, an older place in its word's history.

@@ -115,11 +115,6 @@ impl Tester {
         }
     }
 
-    #[cfg(test)]
-    pub(crate) fn accept_all_histories(&mut self) {
-        self.judge = Judge::default();
-    }
-
     pub(crate) fn last(&self) -> Ref<'_, Machine> {
         self.simulator.last()
     }

@@ -9,7 +9,7 @@ use txfuzz_sync::atomic::{AtomicBool, AtomicI64};
 use super::*;
 use crate::policy::Sampled;
 use crate::scenario::Generator;
-use crate::{Abort, Entry, Memory, MemoryOp, Script, Subject, Target, Value};
+use crate::{Abort, Condition, Entry, Memory, MemoryOp, Script, Subject, Target, Value};
 
 /// Cells with no isolation at all, so that every order of accesses shows in the results. Writes
 /// take a lock if `LOCKED`.
@@ -47,9 +47,10 @@ impl<const LOCKED: bool> Subject for Cells<LOCKED> {
 
 /// A target whose every history passes, so that the searches run to their ends.
 fn lenient<S: Subject>() -> Tester {
-    let mut tester = Tester::new(&Target::new(&Entry::new::<S>("cells").keys(0..2))).unwrap();
-    tester.accept_all_histories();
-    tester
+    let entry = Entry::new::<S>("cells")
+        .keys(0..2)
+        .claims(Condition::Invariants);
+    Tester::new(&Target::new(&entry)).unwrap()
 }
 
 fn reduced(

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use txfuzz_check::{Event, History, Value};
 
-use crate::sim::{Action, Effects, Machine, Step};
+use crate::sim::{Action, CellId, Effects, Machine, Step};
 use crate::thread::{Thread, Threads};
 use crate::{Error, Tester};
 
@@ -16,9 +16,7 @@ pub enum Signal {
     Edges,
     /// A line met what another thread's line wrote.
     Pairs,
-    /// A thread was held at a line while another overwrote what it had accessed.
-    Windows,
-    /// What came of an operation that met a write made since its transaction began.
+    /// An operation or a commit met a write made since its transaction began, and succeeded.
     Outcomes,
     /// Operations, their results and their transactions' ends followed one another.
     Shapes,
@@ -26,13 +24,7 @@ pub enum Signal {
 
 impl Signal {
     /// Every kind.
-    pub const ALL: [Self; 5] = [
-        Self::Edges,
-        Self::Pairs,
-        Self::Windows,
-        Self::Outcomes,
-        Self::Shapes,
-    ];
+    pub const ALL: [Self; 4] = [Self::Edges, Self::Pairs, Self::Outcomes, Self::Shapes];
 }
 
 impl fmt::Display for Signal {
@@ -97,11 +89,10 @@ impl Feature {
 struct Write {
     site: u32,
     thread: Thread,
-    transaction: u32,
     step: usize,
     /// Who has not met it yet.
     news_to: Threads,
-    /// Who has accessed the word in a transaction that may still be open.
+    /// Who has accessed the word in their present transaction.
     users: Threads,
 }
 
@@ -109,12 +100,10 @@ struct Write {
 struct Track {
     /// The line of the thread's last step.
     site: u32,
-    transaction: u32,
-    is_open: bool,
-    began: usize,
-    /// Where its writes to `Coverage::intrusions` begin.
-    held_since: usize,
-    last_op: u32,
+    /// The first step of its open transaction after the `begin`, before which it has seen nothing.
+    open_since: Option<usize>,
+    /// Of its last event.
+    shape: u32,
 }
 
 /// Extracts the features of executions.
@@ -124,20 +113,15 @@ pub struct Coverage {
     features: Vec<Feature>,
     cells: Vec<Write>,
     tracks: Vec<Track>,
-    /// Writes to words that open transactions of other threads had accessed: the line, and whose.
-    intrusions: Vec<(u32, Threads)>,
-    last_steps: Vec<usize>,
-    /// Meetings with other threads whose outcome is not known yet.
-    encounters: Vec<(Thread, [u32; 3])>,
+    /// Pairs whose operation has yet to return: the reader, and the two lines.
+    encounters: Vec<(Thread, u32, u32)>,
 }
 
 impl Coverage {
     /// Counts only `signals`.
     pub fn new(signals: Signals) -> Self {
         Self {
-            signals: Signals {
-                off: signals.off | super::knob(23, 4) as u8,
-            },
+            signals,
             ..Self::default()
         }
     }
@@ -146,14 +130,11 @@ impl Coverage {
     pub fn of(&mut self, tester: &Tester) -> &[Feature] {
         let machine = tester.last();
         self.features.clear();
-        self.intrusions.clear();
         self.encounters.clear();
         self.cells.clear();
         self.cells.resize(machine.cell_count(), Write::default());
         self.tracks.clear();
         self.tracks.resize(machine.thread_count(), Track::default());
-        self.last_steps.clear();
-        self.last_steps.resize(machine.thread_count(), 0);
         for (index, step) in machine.steps[..machine.steered].iter().enumerate() {
             self.add_step(index, step);
         }
@@ -162,91 +143,78 @@ impl Coverage {
     }
 
     #[inline]
-    fn add(&mut self, signal: Signal, [a, b, c]: [u32; 3]) {
+    fn add(&mut self, signal: Signal, parts: [u32; 3]) {
         if self.signals.has(signal) {
-            let mix = |hash: u64, part: u32| {
+            let hash = parts.iter().fold(signal as u64 + 1, |hash, &part| {
                 (hash.rotate_left(23) ^ u64::from(part)).wrapping_mul(0x9E37_79B9_7F4A_7C15)
-            };
-            let hash = mix(mix(mix(signal as u64 + 1, a), b), c);
+            });
             self.features.push(Feature((hash >> 48) as u16, signal));
         }
     }
 
     #[inline]
     fn add_step(&mut self, index: usize, step: &Step) {
-        let me = step.thread;
-        let track = self.tracks[me.index()];
         let failed = step.action == Action::FailedUpdate;
         let site = step.site_hash() ^ u32::from(failed) << 31 ^ u32::from(step.age > 0) << 30;
+        let track = &mut self.tracks[step.thread.index()];
+        let previous = std::mem::replace(&mut track.site, site);
+        match step.at.step {
+            0 => self
+                .cells
+                .iter_mut()
+                .for_each(|cell| cell.users.remove(step.thread)),
+            1 => track.open_since = Some(index),
+            _ => {}
+        }
         self.add(
             Signal::Edges,
-            [track.site, site, step.effects.reclamation().into()],
+            [previous, site, step.effects.reclamation().into()],
         );
-
-        let last = std::mem::replace(&mut self.last_steps[me.index()], index);
-        if track.is_open && last + 1 < index {
-            self.add_window(step, site);
-        }
-        if step.action == Action::Begin {
-            self.cells.iter_mut().for_each(|cell| cell.users.remove(me));
-        }
         if let Some(cell) = step.cell {
-            let write = self.cells[cell.index()];
-            if write.news_to.contains(me) {
-                let writer = self.tracks[write.thread.index()];
-                let is_open = writer.is_open && writer.transaction == write.transaction;
-                let context = u32::from(is_open) | u32::from(write.users.contains(me)) << 1;
-                self.add(Signal::Pairs, [write.site, site, context]);
-                if write.step > track.began {
-                    self.encounters.push((me, [write.site, site, context]));
-                }
-            }
-            let cell = &mut self.cells[cell.index()];
-            cell.news_to.remove(me);
-            cell.users.insert(me);
-            if step.writes() {
-                (cell.site, cell.thread, cell.transaction) = (site, me, step.at.transaction);
-                cell.step = index;
-                cell.news_to = Threads::ALL.without(me);
-                if cell.users != [me].into_iter().collect() {
-                    self.intrusions.push((site, cell.users));
-                }
-            }
+            self.add_access(index, step, site, cell);
         }
         if step.effects.has(Effects::RECORDS) || step.effects.has(Effects::FINISHES) {
             self.add_outcomes(step);
         }
-        self.tracks[me.index()] = Track {
-            site,
-            transaction: step.at.transaction,
-            is_open: !step.effects.has(Effects::FINISHES),
-            began: if step.action == Action::Begin {
-                index
-            } else {
-                track.began
-            },
-            held_since: self.intrusions.len(),
-            last_op: 0,
-        };
     }
 
-    /// `step` resumes a thread that was held.
-    fn add_window(&mut self, step: &Step, site: u32) {
-        for at in self.tracks[step.thread.index()].held_since..self.intrusions.len() {
-            let (write, victims) = self.intrusions[at];
-            if victims.contains(step.thread) {
-                self.add(Signal::Windows, [site, write, 0]);
+    #[inline]
+    fn add_access(&mut self, index: usize, step: &Step, site: u32, cell: CellId) {
+        let (me, write) = (step.thread, self.cells[cell.index()]);
+        if write.news_to.contains(me) {
+            let was_open_then = |thread: Thread| {
+                self.tracks[thread.index()]
+                    .open_since
+                    .is_some_and(|since| since <= write.step)
+            };
+            let context =
+                u32::from(was_open_then(write.thread)) | u32::from(write.users.contains(me)) << 1;
+            if was_open_then(me) {
+                self.encounters.push((me, write.site, site));
             }
+            self.add(Signal::Pairs, [write.site, site, context]);
+        }
+        let cell = &mut self.cells[cell.index()];
+        cell.news_to.remove(me);
+        cell.users.insert(me);
+        if step.writes() {
+            (cell.site, cell.thread, cell.step) = (site, me, index);
+            cell.news_to = Threads::ALL.without(me);
         }
     }
 
     /// `step` has ended an operation or a transaction.
     fn add_outcomes(&mut self, step: &Step) {
         let has = |effect| u32::from(step.effects.has(effect));
-        let outcome = has(Effects::RECORDS) | has(Effects::COMMITS) << 1;
+        let success = has(Effects::RECORDS) | has(Effects::COMMITS) << 1;
         while let Some(at) = self.encounters.iter().rposition(|own| own.0 == step.thread) {
-            let (_, [a, b, context]) = self.encounters.swap_remove(at);
-            self.add(Signal::Outcomes, [a, b, context << 2 | outcome]);
+            let (_, write, read) = self.encounters.swap_remove(at);
+            if success != 0 {
+                self.add(Signal::Outcomes, [write, read, success]);
+            }
+        }
+        if step.effects.has(Effects::FINISHES) {
+            self.tracks[step.thread.index()].open_since = None;
         }
     }
 
@@ -254,19 +222,16 @@ impl Coverage {
         for (record, (_, event)) in machine.records.iter().zip(history.events()) {
             let shape = match event {
                 _ if record.thread == Thread::MAIN => continue,
-                Event::Op(op) => {
-                    let result = match op.result() {
-                        Some(Value::Null | Value::Bool(false)) => 0,
-                        _ => 1,
-                    };
-                    ((op.object() << 16 | op.operation() << 8) as u32) | result << 2 | 3
-                }
                 Event::TryCommit => continue,
                 Event::Begin => 0,
                 Event::Commit => 1,
                 Event::Abort => 2,
+                Event::Op(op) => {
+                    let found = !matches!(op.result(), Some(Value::Null | Value::Bool(false)));
+                    (op.object() << 16 | op.operation() << 8) as u32 | u32::from(found) << 2 | 3
+                }
             };
-            let last = std::mem::replace(&mut self.tracks[record.thread.index()].last_op, shape);
+            let last = std::mem::replace(&mut self.tracks[record.thread.index()].shape, shape);
             // The line tells one cause of an abort from another.
             let site = machine.steps[record.steps - 1].site_hash();
             if shape != 0 {

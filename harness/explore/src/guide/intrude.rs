@@ -4,12 +4,11 @@ use std::ops::Range;
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
-use rand::seq::{IteratorRandom, SliceRandom};
+use rand::seq::{IndexedRandom, IteratorRandom};
 
-use super::knob;
 use super::mutate::{MAX_CALLS, MAX_THREADS, MAX_TRANSACTIONS, Mutator};
 use crate::Style;
-use crate::scenario::{Call, Scenario, Transaction};
+use crate::scenario::{Call, Form, Scenario, Transaction};
 use crate::schedule::{Input, Slice};
 use crate::thread::{Position, Thread};
 
@@ -17,36 +16,53 @@ use crate::thread::{Position, Thread};
 pub(super) type Place = (Thread, usize);
 
 impl Mutator {
-    /// Holds a thread before one of its steps, and has a new transaction run meanwhile.
+    /// Holds a transaction before one of its steps, and has a few new ones run meanwhile, mostly on
+    /// what it works on.
     pub(super) fn intrude(
         &mut self,
         input: &mut Input,
         donor: Option<&Scenario>,
         rng: &mut SmallRng,
     ) {
-        let at = self.rescheduler.pick_step(rng);
-        let transaction = if rng.random_ratio(knob(30, 20), 100) {
+        let at = self.rescheduler.pick_hold(rng);
+        let held = self.place_of(at);
+        let (mut burst, mut canary) = (Vec::new(), None);
+        if rng.random() {
+            // A write elsewhere moves time on. If the held one has read that key, it must from
+            // then on see nothing new, which turns many a harmless race into a violation.
             self.aim_generator(&input.scenario, at, true);
             self.aim_apart(&mut input.scenario, rng);
-            let (_, write) = self.generator.read_and_write(rng);
-            self.lone(write, rng)
-        } else {
-            self.new_transaction(&input.scenario, at, donor, rng)
-        };
-        let Some(own) = self.run_before(input, at, [transaction], rng) else {
+            let (read, write) = self.generator.read_and_write(rng);
+            burst.push(self.lone(write, rng));
+            canary = rng.random::<bool>().then_some(read);
+        }
+        for _ in 0..rng.random_range(1..=2) {
+            let target = self.calls_at(input, held).choose(rng).copied();
+            burst.push(match target.filter(|_| rng.random_ratio(2, 3)) {
+                Some(target) => {
+                    let rival = self.generator.rival_of(&target, rng);
+                    self.lone(rival, rng)
+                }
+                None => self.new_transaction(&input.scenario, at, donor, rng),
+            });
+        }
+        let Some(own) = self.run_before(input, at, burst, rng) else {
             return;
         };
         if rng.random_ratio(1, 3) {
-            // It is held in its turn, about as far in as other transactions are contended.
+            // The last is held in its turn, about as far in as other transactions get.
             let slices = &mut input.schedule.slices;
             slices.insert(rng.random_range(own + 1..=slices.len()), slices[own]);
-            let like = self.rescheduler.steps[self.rescheduler.pick_step(rng)]
+            let like = self.rescheduler.steps[self.rescheduler.pick_hold(rng)]
                 .at
                 .step;
             slices[own].until = Position {
                 transaction: slices[own].until.transaction - 1,
                 step: like.max(1),
             };
+        }
+        if let Some(read) = canary.filter(|_| self.can_grow(input, held)) {
+            input.insert_call(held.0, held.1, 0, read);
         }
     }
 
@@ -59,7 +75,7 @@ impl Mutator {
             return self.rescheduler.reschedule(input, rng);
         };
         self.aim_generator(&input.scenario, window.start, rng.random());
-        if rng.random_ratio(knob(29, 40), 100) {
+        if rng.random_ratio(2, 5) {
             self.aim_apart(&mut input.scenario, rng);
         }
         let (read, write) = self.generator.read_and_write(rng);
@@ -74,16 +90,11 @@ impl Mutator {
             input.schedule.imitate(&self.rescheduler.steps);
             self.add_call(input, rival, other, rng);
         } else {
-            // Alone, or with a second call that ties it to yet another transaction.
-            let extra = rng
-                .random_ratio(knob(28, 25), 100)
-                .then(|| self.generator.call(rng));
             let mut transaction = self.lone(other, rng);
-            if let Some(extra) = extra.filter(|_| self.vocabulary.style != Style::Linearizable) {
-                transaction = Transaction {
-                    luck: rng.random(),
-                    ..Transaction::new([other, extra], crate::scenario::Form::Commits)
-                };
+            if self.vocabulary.style != Style::Linearizable && rng.random_ratio(1, 4) {
+                // A second call ties it to yet another transaction.
+                transaction.calls.push(self.generator.call(rng));
+                transaction.form = Form::Commits;
             }
             self.run_before(input, self.pick_switch(&window, rng), [transaction], rng);
         }
@@ -92,25 +103,35 @@ impl Mutator {
 
     /// Reads, one by one, what a held transaction works on: it must show whole or not at all.
     pub(super) fn spy(&mut self, input: &mut Input, rng: &mut SmallRng) {
-        let at = self.rescheduler.pick_step(rng);
-        let (thread, index) = self.place_of(at);
-        let Some(held) = input.scenario.lane(thread).get(index) else {
-            return;
-        };
-        let mut reads: Vec<Call> = held
-            .calls
-            .iter()
-            .map(|call| self.generator.read_of(call, rng))
-            .collect();
-        reads.shuffle(rng);
-        reads.truncate(MAX_TRANSACTIONS);
+        let at = self.rescheduler.pick_hold(rng);
+        let held = self.place_of(at);
+        let mut calls: Vec<Call> = self.calls_at(input, held).sample(rng, 2).copied().collect();
+        // It takes two writes to be seen by halves.
+        let second = (self.can_grow(input, held) && rng.random_ratio(2, 3)).then(|| {
+            self.aim_generator(&input.scenario, at, true);
+            self.aim_apart(&mut input.scenario, rng);
+            self.generator.read_and_write(rng).1
+        });
+        calls.extend(second);
+        if rng.random_ratio(1, 3) {
+            calls.reverse();
+        }
         let form = self.generator.lone_form(rng);
-        self.run_before(
-            input,
-            at,
-            reads.into_iter().map(|read| Transaction::new([read], form)),
-            rng,
-        );
+        let reads = calls
+            .iter()
+            .map(|call| Transaction::new([self.generator.read_of(call, rng)], form));
+        self.run_before(input, at, reads.collect::<Vec<_>>(), rng);
+        if let Some(write) = second {
+            self.add_call(input, held, write, rng);
+        }
+    }
+
+    fn calls_at<'i>(&self, input: &'i Input, (thread, index): Place) -> &'i [Call] {
+        input
+            .scenario
+            .lane(thread)
+            .get(index)
+            .map_or(&[], |transaction| &transaction.calls)
     }
 
     fn lone(&self, call: Call, rng: &mut SmallRng) -> Transaction {

@@ -5,7 +5,6 @@ use rand::rngs::SmallRng;
 use rand::seq::{IndexedRandom, IteratorRandom};
 use txfuzz_check::Param;
 
-use super::knob;
 use super::reschedule::{Rescheduler, random_tail};
 use crate::scenario::{Call, Generator, Scenario, Transaction, Vocabulary};
 use crate::schedule::{Input, Lasso};
@@ -35,18 +34,19 @@ enum Mutation {
     Spy,
 }
 
-fn mix() -> [(Mutation, u32); 8] {
-    [
-        (Mutation::Fresh, knob(2, 10)),
-        (Mutation::Reschedule, knob(3, 15)),
-        (Mutation::Resample, knob(19, 10)),
-        (Mutation::Edit, knob(18, 15)),
-        (Mutation::EditAndResample, knob(20, 10)),
-        (Mutation::Intrude, knob(4, 15)),
-        (Mutation::Entangle, knob(17, 20)),
-        (Mutation::Spy, knob(27, 5)),
-    ]
-}
+const MIX: [(Mutation, u32); 8] = [
+    (Mutation::Fresh, 3),
+    (Mutation::Reschedule, 2),
+    (Mutation::Resample, 2),
+    (Mutation::Edit, 2),
+    (Mutation::EditAndResample, 2),
+    (Mutation::Intrude, 5),
+    (Mutation::Entangle, 4),
+    (Mutation::Spy, 2),
+];
+
+/// A young corpus is a poor sample, so at first all inputs are fresh. After this many, half are.
+const WARM_UP: f64 = 1000.0;
 
 /// Makes inputs for one target.
 pub struct Mutator {
@@ -54,6 +54,7 @@ pub struct Mutator {
     pub(super) vocabulary: Vocabulary,
     pub(super) rescheduler: Rescheduler,
     needs_lasso: bool,
+    made: u64,
     parent: Input,
     /// Of the parent's history: the calls that committed, and the steps taken by then.
     committed: Vec<(usize, Call)>,
@@ -69,6 +70,7 @@ impl Mutator {
             generator: Generator::new(&target.entry.vocabulary),
             vocabulary: target.entry.vocabulary.clone(),
             needs_lasso: target.condition().is_some_and(Condition::is_liveness),
+            made: 0,
             parent: Input::default(),
             rescheduler: Rescheduler::default(),
             committed: Vec::new(),
@@ -98,7 +100,7 @@ impl Mutator {
     /// Now and then makes `input`, the tester's last, the parent, so that changes add up even where
     /// the first of them is no new coverage.
     pub fn wander(&mut self, input: &Input, tester: &Tester, rng: &mut SmallRng) {
-        if rng.random_ratio(knob(9, 10), 100) {
+        if rng.random_ratio(1, 10) {
             self.study(input, tester);
         }
     }
@@ -125,11 +127,12 @@ impl Mutator {
     pub fn mutate(&mut self, input: &mut Input, donor: Option<&Input>, rng: &mut SmallRng) {
         let steps = self.rescheduler.steps.len();
         let donor = donor.map(|donor| &donor.scenario);
-        let mix = mix();
-        let mutation = mix
+        self.made += 1;
+        let is_warm = steps > 0 && !rng.random_bool(WARM_UP / (WARM_UP + self.made as f64));
+        let mutation = MIX
             .choose_weighted(rng, |choice| choice.1)
             .ok()
-            .filter(|_| steps > 0);
+            .filter(|_| is_warm);
         input.clone_from(&self.parent);
         match mutation.map_or(Mutation::Fresh, |choice| choice.0) {
             Mutation::Fresh => self.generate(input, rng),

@@ -2,23 +2,30 @@
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
-use rand::seq::IteratorRandom;
+use rand::seq::IndexedRandom;
 
-use super::{Feature, Signal, knob};
+use super::{Feature, Signal};
+
+/// How many features compete for each round.
+const ENTRANTS: usize = 24;
 
 #[derive(Clone, Copy, Default)]
 struct Slot {
-    /// How often the feature was covered or picked.
+    /// How often the feature was covered, other than in its own rounds.
     hits: u32,
-    /// The size of its champion, the smallest input that covers it. Zero while there is none.
+    rounds: u32,
+    /// The size of its champion, the smallest input kept that covers it. Zero while there is none.
     size: u32,
     champion: u32,
 }
 
-/// Spends executions on the smallest inputs that cover the rarest features.
+/// Spends executions on the inputs that cover the rarest features.
 pub struct Power {
     slots: Vec<Slot>,
+    /// By signal.
     covered: [Vec<Feature>; Signal::ALL.len()],
+    /// Whose round it is.
+    picked: Option<Feature>,
     /// The features that the last execution would become champion of, and its size.
     won: Vec<Feature>,
     size: u32,
@@ -29,6 +36,7 @@ impl Default for Power {
         Self {
             slots: vec![Slot::default(); Feature::COUNT],
             covered: Default::default(),
+            picked: None,
             won: Vec::new(),
             size: 0,
         }
@@ -37,18 +45,19 @@ impl Default for Power {
 
 impl Power {
     /// Counts an execution of `steps` steps, and says whether its input is worth keeping: it covers
-    /// something new, or something old in far fewer steps.
+    /// something new, or something old in under half the steps.
     pub fn observe(&mut self, features: &[Feature], steps: usize) -> bool {
         self.size = u32::try_from(steps + 1).unwrap_or(u32::MAX);
         self.won.clear();
         let mut is_worth_keeping = false;
-        let clearly_above = self.size.saturating_add(self.size * knob(0, 100) / 100);
         for &feature in features {
             let slot = &mut self.slots[feature.index()];
-            slot.hits = slot.hits.saturating_add(1);
+            slot.hits = slot
+                .hits
+                .saturating_add((self.picked != Some(feature)).into());
             if slot.size == 0 || self.size < slot.size {
                 self.won.push(feature);
-                is_worth_keeping |= slot.size == 0 || slot.size > clearly_above;
+                is_worth_keeping |= slot.size == 0 || slot.size / 2 > self.size;
             }
         }
         is_worth_keeping
@@ -65,22 +74,23 @@ impl Power {
         }
     }
 
-    /// The entry to work on next: the champion of the rarest of a few features.
+    /// The entry to work on next. A feature gets rounds in inverse proportion to its hits.
     pub fn pick(&mut self, rng: &mut SmallRng) -> Option<usize> {
-        // Kinds take equal shares, or those with many features would crowd the others out.
-        let features = self
-            .covered
-            .iter()
-            .filter(|features| !features.is_empty())
-            .choose(rng)?;
-        let features = if rng.random_ratio(knob(15, 30), 100) && !self.covered[3].is_empty() {
-            &self.covered[3]
-        } else {
-            features
+        // Signals have fixed shares, or those with many features would crowd the others out.
+        let share = |&signal: &Signal| match signal {
+            _ if self.covered[signal as usize].is_empty() => 0,
+            Signal::Outcomes => 3,
+            _ => 1,
         };
-        let entrants = (0..knob(1, 8)).map(|_| features[rng.random_range(0..features.len())]);
-        let rarest = entrants.min_by_key(|feature| self.slots[feature.index()].hits)?;
-        Some(self.slots[rarest.index()].champion as usize)
+        let features = &self.covered[*Signal::ALL.choose_weighted(rng, share).ok()? as usize];
+        let entrants = (0..ENTRANTS).map(|_| features[rng.random_range(0..features.len())]);
+        self.picked = entrants.min_by_key(|feature| {
+            let Slot { hits, rounds, .. } = self.slots[feature.index()];
+            u64::from(hits) * (u64::from(rounds) + 1)
+        });
+        let slot = &mut self.slots[self.picked?.index()];
+        slot.rounds = slot.rounds.saturating_add(1);
+        Some(slot.champion as usize)
     }
 
     /// How many features have been covered.

@@ -85,6 +85,19 @@ impl Rescheduler {
         }
     }
 
+    /// A step to hold a transaction before, while something new runs. What was contended says
+    /// little about that, but the moments just before and after a write matter most.
+    pub fn pick_hold(&self, rng: &mut SmallRng) -> usize {
+        let writes = (0..self.steps.len()).filter(|&at| self.steps[at].writes());
+        let Some(write) = writes.choose(rng).filter(|_| rng.random_ratio(2, 3)) else {
+            return rng.random_range(0..self.steps.len());
+        };
+        let next = (write + 1..self.steps.len())
+            .find(|&at| self.steps[at].thread == self.steps[write].thread);
+        next.filter(|&at| self.steps[at].at.step > 0 && rng.random())
+            .unwrap_or(write)
+    }
+
     /// The steps for which some transaction was held. The step after them resumes it.
     pub fn pick_window(&self, rng: &mut SmallRng) -> Option<Range<usize>> {
         let resumes = |&at: &usize| {
@@ -166,7 +179,7 @@ impl Rescheduler {
     /// Adds what follows a change before step `at`: mostly the old schedule, as far as it fits.
     pub fn resume(&self, input: &mut Input, at: usize, rng: &mut SmallRng) {
         let rest = &self.steps[at..];
-        if rng.random_ratio(super::knob(22, 15), 100) {
+        if rng.random_ratio(1, 7) {
             input.schedule.tail = random_tail(rest.len(), rng);
         } else {
             input
@@ -179,23 +192,18 @@ impl Rescheduler {
 /// A tail for about `steps` steps.
 pub(crate) fn random_tail(steps: usize, rng: &mut SmallRng) -> Tail {
     let seed = rng.random();
-    let kind = match super::knob(12, 9) {
-        9 => [0, 0, 0, 1, 1, 1, 2, 5][rng.random_range(0..8)],
-        k => k,
-    };
-    match kind {
-        0 => Tail::Random { seed, stride: 2 },
-        1 => Tail::Random {
+    match rng.random_range(0..8) {
+        // Near lockstep, which is best at races between two threads in the same code.
+        0..3 => Tail::Random { seed, stride: 2 },
+        3..5 => Tail::Random {
             seed,
             stride: 1 << rng.random_range(2..5),
         },
-        2 => Tail::Pct {
+        5 => Tail::Pct {
             seed,
             depth: rng.random_range(2..=5),
             steps: u16::try_from(steps).unwrap_or(u16::MAX),
         },
-        3 => Tail::Pos { seed, by_site: 0 },
-        4 => Tail::Pos { seed, by_site: 3 },
-        _ => Tail::Pos { seed, by_site: 4 },
+        _ => Tail::Pos { seed },
     }
 }

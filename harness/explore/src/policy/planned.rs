@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng};
 use super::{Choice, Policy};
 use crate::schedule::{Schedule, Slice, Tail};
 use crate::sim::Step;
+use crate::survey::scrambled;
 use crate::thread::Thread;
 
 pub(crate) struct Planned {
@@ -65,23 +66,16 @@ impl Planned {
             .unwrap_or(choice.current)
     }
 
-    fn by_partial_order(&mut self, choice: &Choice<'_>, seed: u32, by_site: u8) -> Thread {
+    fn by_partial_order(&mut self, choice: &Choice<'_>, seed: u32) -> Thread {
         let is_first = std::mem::replace(&mut self.tail_steps, 1) == 0;
         let mut best = (0, choice.current);
         for thread in choice.enabled.iter() {
             let step = choice.next_step(thread);
             let priority = &mut self.priorities[thread.index()];
             if is_first || thread == choice.current {
-                let bits: u32 = self.rng.random();
-                let of_site =
-                    u64::from(step.site_hash() ^ seed).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-                let of_site =
-                    ((of_site ^ of_site >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 32) as u32;
-                *priority = if bits % 4 < by_site.into() {
-                    of_site ^ bits >> 20
-                } else {
-                    bits
-                };
+                // The low bits break ties between threads at one line.
+                *priority = scrambled((step.site_hash() ^ seed).into()) as u32
+                    ^ self.rng.random::<u32>() >> 20;
             } else if choice.yielding
                 || choice
                     .steps
@@ -143,7 +137,7 @@ impl Policy for Planned {
             Tail::Finish => choice.without_preemption(),
             Tail::Random { stride, .. } => self.at_random(choice, stride),
             Tail::Pct { .. } => self.by_priority(choice),
-            Tail::Pos { seed, by_site } => self.by_partial_order(choice, seed, by_site),
+            Tail::Pos { seed } => self.by_partial_order(choice, seed),
         }
     }
 

@@ -119,6 +119,24 @@ impl Generator {
         (self.read_of(&write, rng), write)
     }
 
+    /// A call on the object of `target`, and on its key or now and then on one next to that.
+    pub(crate) fn rival_of(&mut self, target: &Call, rng: &mut SmallRng) -> Call {
+        let all = self.vocabulary.first_keys(Self::MAX_KEYS);
+        let key = self
+            .vocabulary
+            .args(target, Param::Key)
+            .next()
+            .unwrap_or(all.start);
+        let key = key
+            .saturating_add(pick(rng, &[-1, 0, 0, 0, 0, 1]))
+            .clamp(all.start, all.end - 1);
+        self.keys = key..key + 1;
+        let mut calls = std::iter::repeat_with(|| self.any_call(rng));
+        calls
+            .find(|call| call.object == target.object)
+            .unwrap_or(*target)
+    }
+
     /// A call that shows what `call` has done.
     pub(crate) fn read_of(&self, call: &Call, rng: &mut SmallRng) -> Call {
         let object = usize::from(call.object);
@@ -169,9 +187,11 @@ impl Generator {
 
     /// The form of a transaction of one operation.
     pub(crate) fn lone_form(&self, rng: &mut SmallRng) -> Form {
-        match self.form(rng) {
-            Form::Commits => self.form(rng),
-            special => special,
+        match (self.form(rng), self.vocabulary.style) {
+            (Form::Commits, Style::Interactive | Style::Retried) if rng.random_ratio(1, 3) => {
+                Form::Singleton
+            }
+            (form, _) => form,
         }
     }
 

@@ -62,7 +62,7 @@ struct ScheduleTable {
     lags: Vec<(Thread, u32, u32, u8)>,
     then_random: Option<(u32, u8)>,
     then_pct: Option<(u32, u8, u16)>,
-    then_pos: Option<(u32, u8)>,
+    then_pos: Option<u32>,
     lasso: Option<(u32, Vec<(Thread, u32)>)>,
     fingerprint: Option<Spanned<String>>,
 }
@@ -185,7 +185,7 @@ impl ScheduleTable {
             tail: match (self.then_random, self.then_pct, self.then_pos) {
                 (Some((seed, stride)), ..) => Tail::Random { seed, stride },
                 (_, Some((seed, depth, steps)), _) => Tail::Pct { seed, depth, steps },
-                (.., Some((seed, by_site))) => Tail::Pos { seed, by_site },
+                (.., Some(seed)) => Tail::Pos { seed },
                 _ => Tail::Finish,
             },
             lasso: self.lasso.map(|(after, turns)| Lasso {
@@ -282,7 +282,7 @@ fn write_schedule(schedule: &Schedule, f: &mut fmt::Formatter<'_>) -> fmt::Resul
     }
     match schedule.tail {
         Tail::Finish => {}
-        Tail::Pos { seed, by_site } => writeln!(f, "then-pos = [{seed}, {by_site}]")?,
+        Tail::Pos { seed } => writeln!(f, "then-pos = {seed}")?,
         Tail::Random { seed, stride } => writeln!(f, "then-random = [{seed}, {stride}]")?,
         Tail::Pct { seed, depth, steps } => writeln!(f, "then-pct = [{seed}, {depth}, {steps}]")?,
     }
