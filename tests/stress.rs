@@ -44,6 +44,12 @@ fn a_finding_keeps_a_history_that_check_rejects() {
     // Those that shrinking passed through are gone.
     let files = std::fs::read_dir(folder.path().join("txfuzz-out/findings"));
     assert_eq!(files.unwrap().count(), 2);
+
+    let replay = format!("replay {}", finding["reproducer"].as_str().unwrap());
+    let again = json(folder, &format!("{replay} --runs 1000000"), 1);
+    assert_eq!(again["findings"][0]["reproducer"], finding["reproducer"]);
+    let repaired = json(folder, &format!("{replay} --no-flaw --runs 200"), 0);
+    assert_eq!(repaired["executions"], 200);
 }
 
 #[test]

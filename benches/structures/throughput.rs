@@ -66,7 +66,12 @@ impl Mover {
 
 /// The transactions per second of `threads` threads that `run` one step after another.
 fn rate(threads: usize, keys: usize, run: impl Fn(Step) + Sync) -> f64 {
-    let work = |thread| {
+    let cores = core_affinity::get_core_ids().unwrap_or_default();
+    let work = |thread: usize| {
+        // Left alone, two threads often share one core for all of a short trial, and never contend.
+        if let Some(&core) = cores.get(thread) {
+            core_affinity::set_for_current(core);
+        }
         let (mut mover, mut done) = (Mover::new(thread, threads, keys), 0_u32);
         let started = Instant::now();
         while started.elapsed() < TRIAL {

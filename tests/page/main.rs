@@ -173,6 +173,31 @@ fn mutants_get_their_table_and_findings_their_source_lines() {
 }
 
 #[test]
+fn replay_shows_a_finding_and_its_repair() {
+    let folder = Folder::of_mutants();
+    folder.run("replay findings --html page.html", 1);
+    assert_has(
+        &folder.read("page.html"),
+        &["violates opacity", "Interleaving"],
+    );
+    folder.run("replay findings --no-flaw --runs 100 --html page.html", 0);
+    assert_has(&folder.read("page.html"), &["pass after"]);
+}
+
+#[test]
+fn a_campaign_gets_its_charts_and_findings() {
+    let folder = Folder::new();
+    folder.run(
+        "fuzz tdsl-queue --flaw queue-no-lock --cores 1 --runs 100000 --seed 1 --out .",
+        1,
+    );
+    assert_has(
+        &folder.report(),
+        &["features covered", "<polyline", "Interleaving"],
+    );
+}
+
+#[test]
 fn a_finding_of_real_threads_is_shown_from_its_history() {
     let folder = Folder::new();
     folder.run(

@@ -1,10 +1,8 @@
 //! Tests a subject from a `#[test]`, and remembers what failed.
 
 use std::fmt;
-use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxBuildHasher;
 use txfuzz_sync::Flaw;
 
 use crate::finding::Saved;
@@ -12,7 +10,7 @@ use crate::guide::Signals;
 use crate::scenario::Scenario;
 use crate::search::{Budget, Fit, Sampler, Search, guided, replay, sample};
 use crate::sim::Action;
-use crate::store::case_files;
+use crate::store::{case_files, digest, file_safe};
 use crate::stress::{Load, Stress};
 use crate::thread::Thread;
 use crate::{Case, Entry, Error, Finding, Kind, MemoryModel, Target, Tester};
@@ -168,11 +166,11 @@ impl Test {
             name += &format!("-{}", flaw.name());
         }
         if let Some(scenario) = &self.scenario {
-            name += &format!("-{:08x}", FxBuildHasher.hash_one(scenario) as u32);
+            name += &format!("-{}", digest(&format!("{scenario:?}")));
         }
         let package = std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default();
         let default = || Path::new(&package).join("txfuzz-regressions");
-        let name = name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
+        let name = file_safe(&name);
         self.regressions.clone().unwrap_or_else(default).join(name)
     }
 

@@ -12,8 +12,12 @@ use txfuzz_explore::engine::{
 };
 
 use super::corpus::{plain_files, read};
+use super::stress::{self, Job, Mode};
 use crate::options::{Aim, Limits, Out, duration};
 use crate::output::{FindingSummary, Format, Status, Summary, note, path_text};
+use crate::page::{self, Html};
+
+const REAL_ROUNDS: u64 = 20_000;
 
 #[derive(clap::Args)]
 pub struct Replay {
@@ -40,14 +44,16 @@ pub struct Replay {
     #[command(flatten)]
     out: Out,
     #[command(flatten)]
+    html: Html,
+    #[command(flatten)]
     format: Format,
 }
 
 #[derive(Serialize)]
-struct Report {
+struct Report<S> {
     file: String,
     #[serde(flatten)]
-    summary: Summary,
+    summary: S,
     schedule_fits: bool,
 }
 
@@ -59,10 +65,12 @@ impl Replay {
                 // One bad file does not keep the others from their verdicts.
                 status = status.max(self.replay(&file, subjects).unwrap_or_else(|error| {
                     note!("error: {error}");
+                    self.html.add(|| page::remark(&path_text(&file), &error));
                     Status::BadInput
                 }));
             }
         }
+        self.html.write("replay")?;
         Ok(status)
     }
 
@@ -135,10 +143,14 @@ impl Replay {
     }
 
     fn replay(&self, file: &Path, subjects: &[Entry]) -> Result<Status> {
-        let case = self.load(file, subjects)?;
+        let mut case = self.load(file, subjects)?;
         let mut target = self.aim.adjust(case.target.clone())?;
         if self.no_flaw {
             target = target.without_flaw();
+        }
+        if case.on_real_threads {
+            case.target = target;
+            return self.replay_on_real_threads(file, &case, subjects);
         }
         let (search, fit, finding) = self.rerun(&case, &target)?;
         if fit == Fit::Lost {
@@ -161,7 +173,10 @@ impl Replay {
                 self.out.save(&finding)?
             };
             self.format.finding(&finding, &saved);
+            self.html.add(|| page::finding(&finding, &saved));
             summary.findings.push(FindingSummary::new(&finding, &saved));
+        } else {
+            self.html.add(|| page::remark(&path_text(file), &summary));
         }
         self.format
             .text(format_args!("{}: {summary}", file.display()));
@@ -172,5 +187,34 @@ impl Replay {
             schedule_fits,
         })?;
         Ok(search.verdict().into())
+    }
+
+    /// There is no schedule to follow, so the scenario is stressed afresh.
+    fn replay_on_real_threads(
+        &self,
+        file: &Path,
+        case: &Case,
+        subjects: &[Entry],
+    ) -> Result<Status> {
+        let budget = self.limits.budget_or(Budget::runs(REAL_ROUNDS));
+        let job = Job::new(Mode::Replayed, self.limits.seed.unwrap_or(0), budget);
+        let outcome = stress::supervise(case, &job, &self.out)?;
+        outcome.print_finding(&self.out, self.format);
+        let file = path_text(file);
+        let text = format!("{} on real threads", outcome.summary_text);
+        self.format.text(format_args!("{file}: {text}"));
+        match outcome.saved(&self.out) {
+            Some(saved) => {
+                let finding = Finding::load(&saved.reproducer, subjects)?;
+                self.html.add(|| page::finding(&finding, &saved));
+            }
+            None => self.html.add(|| page::remark(&file, &text)),
+        }
+        self.format.result(&Report {
+            file,
+            summary: &outcome.summary,
+            schedule_fits: false,
+        })?;
+        Ok(outcome.status())
     }
 }

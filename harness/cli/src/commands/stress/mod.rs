@@ -18,7 +18,7 @@ pub use worker::Worker;
 use crate::options::{Aim, Limits, Out};
 use crate::output::{FindingSummary, Format, Status, Summary};
 
-pub const DEFAULT_BUDGET: Budget = Budget {
+const DEFAULT_BUDGET: Budget = Budget {
     runs: None,
     time: Some(Duration::from_secs(20)),
 };
