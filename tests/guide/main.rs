@@ -86,10 +86,21 @@ fn the_guide_works_in_a_new_crate() {
             ("append", name) => edit(&package.join(name), |old| format!("{old}\n{text}")),
             ("patch", name) => edit(&package.join(name), |old| patched(old, text)),
             ("exit", code) if package.exists() => run(&package, text, code),
-            ("exit", code) => run(folder.path(), text, code),
+            ("exit", code) => {
+                run(folder.path(), text, code);
+                keep_builds(&package);
+            }
             _ => panic!("the guide has a block marked {note}"),
         }
     }
+}
+
+/// Saves the next run from compiling all dependencies again.
+fn keep_builds(package: &Path) {
+    let builds = Path::new(env!("CARGO_TARGET_TMPDIR")).join("guide");
+    fs::create_dir_all(&builds).unwrap();
+    #[cfg(unix)]
+    std::os::unix::fs::symlink(builds, package.join("target")).unwrap();
 }
 
 fn write(path: &Path, text: &str) {
@@ -117,10 +128,7 @@ fn run(folder: &Path, script: &str, code: &str) {
         .args(["-ec", script])
         .current_dir(folder)
         .env("TXFUZZ", format!("file://{CHECKOUT}"))
-        .env(
-            "CARGO_TARGET_DIR",
-            Path::new(env!("CARGO_TARGET_TMPDIR")).join("guide"),
-        )
+        .env("CARGO_TARGET_DIR", folder.join("target"))
         .output()
         .unwrap();
     let text = String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
