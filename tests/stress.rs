@@ -85,3 +85,24 @@ fn what_real_threads_cannot_do_is_refused() {
         assert!(text.contains(complaint), "{flags}: {text}");
     }
 }
+
+#[test]
+fn the_monitor_passes_serializable_memories_and_catches_snapshot_isolation() {
+    let folder = &TempDir::new().unwrap();
+    let condition = "--condition conflict-serializability";
+    for subject in ["stm-tl2", "stm-2pl", "stm-seq"] {
+        json(
+            folder,
+            &format!("stress {subject} {condition} --runs 200 --seed 1"),
+            0,
+        );
+    }
+    let caught = json(
+        folder,
+        &format!("stress stm-si {condition} --runs 100000 --seed 1"),
+        1,
+    );
+    assert_eq!(caught["findings"][0]["kind"], "conflict-serializability");
+    let history = caught["findings"][0]["history"].as_str().unwrap();
+    json(folder, &format!("check {history} {condition}"), 1);
+}

@@ -6,6 +6,7 @@ mod delay;
 mod log;
 mod round;
 mod shrink;
+mod watch;
 
 use std::sync::Arc;
 
@@ -23,6 +24,7 @@ use crate::{Case, Condition, Error, Finding, MemoryModel, Target};
 pub use crash::delay_crashes;
 use crew::Crew;
 use round::Round;
+use watch::Watch;
 
 /// What the threads are to do.
 #[derive(Clone, Copy, Debug)]
@@ -72,11 +74,6 @@ impl Stress {
                 "{condition} is judged on a simulated schedule, which real threads do not have"
             )));
         }
-        if target.condition() == Some(Condition::ConflictSerializability) {
-            return Err(Error::Usage(
-                "conflict-serializability needs the order of the accesses, and on real threads only the order of their reports is known".into(),
-            ));
-        }
         // Real atomics behave as the hardware has them, which is no model's doing.
         let target = target.clone().on(MemoryModel::Sc);
         Ok(Self {
@@ -117,7 +114,9 @@ impl Stress {
 
     fn round(&mut self) -> Result<Outcome, Error> {
         (self.announce)(&self.scenario);
-        let round = Round::new(&self.target, &self.scenario, self.rng.random());
+        let is_watched = self.target.condition() == Some(Condition::ConflictSerializability);
+        let watch = is_watched.then(|| Watch::new(&self.scenario)).transpose()?;
+        let round = Round::new(&self.target, &self.scenario, watch, self.rng.random());
         self.crew.hire(self.scenario.lanes.len(), &self.target)?;
         let (crew, main) = (&mut self.crew, [Thread::MAIN]);
         let ran = (crew.run(&round, main, Round::set_up))
@@ -128,7 +127,11 @@ impl Stress {
             return self.blame(failure);
         }
         // The verdict comes first: dropping a broken structure may well take the process down.
-        match self.judge.check(&self.history)? {
+        let outcome = match &round.watch {
+            Some(watch) => watch.finish().map_or(Outcome::Pass, Outcome::Fail),
+            None => self.judge.check(&self.history)?,
+        };
+        match outcome {
             Outcome::Fail(failure) => Ok(Outcome::Fail(failure)),
             outcome => match self.crew.run(&round, main, Round::tear_down) {
                 Ok(()) => Ok(outcome),

@@ -1,6 +1,6 @@
 //! The course of a round: set-up, threads, read-back and tear-down.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
@@ -11,6 +11,7 @@ use txfuzz_check::Event;
 
 use super::delay::{self, Turnstile};
 use super::log::{Log, locked};
+use super::watch::{Watch, Watched};
 use crate::failure::{Failure, Kind};
 use crate::scenario::{Scenario, Transaction, read_back};
 use crate::subject::{Attempt, Instance, Journal, Stamp};
@@ -24,6 +25,8 @@ const LONE_TRIES: u32 = 32;
 pub(super) struct Round {
     pub target: Arc<Target>,
     pub log: Log,
+    /// Only under conflict serializability.
+    pub watch: Option<Watch>,
     pub turnstile: Arc<Turnstile>,
     /// How many of the scenario's transactions have ended.
     pub progress: AtomicU64,
@@ -35,10 +38,16 @@ pub(super) struct Round {
 }
 
 impl Round {
-    pub fn new(target: &Arc<Target>, scenario: &Scenario, seed: u64) -> Arc<Self> {
+    pub fn new(
+        target: &Arc<Target>,
+        scenario: &Scenario,
+        watch: Option<Watch>,
+        seed: u64,
+    ) -> Arc<Self> {
         Arc::new(Self {
             target: Arc::clone(target),
             log: Log::new(scenario.lanes.len()),
+            watch,
             turnstile: Arc::new(Turnstile::new(scenario.thread_count(), seed)),
             progress: AtomicU64::new(0),
             scenario: scenario.clone(),
@@ -103,8 +112,18 @@ impl Round {
         transaction: &Transaction,
         origin: Option<(Thread, usize)>,
     ) -> Result<(), Abort> {
+        // The main thread runs alone, and so is on no cycle.
+        let thread = origin
+            .map(|(thread, _)| thread)
+            .filter(|&thread| thread != Thread::MAIN);
+        let watched = self
+            .watch
+            .as_ref()
+            .zip(thread)
+            .map(|(watch, thread)| watch.transaction(thread, transaction));
         let recorder = Recorder {
             log: &self.log,
+            watched: watched.map(RefCell::new),
             origin,
             retries: Cell::new(0),
         };
@@ -139,6 +158,33 @@ struct Recorder<'a> {
     /// `None` keeps it out of the history.
     origin: Option<(Thread, usize)>,
     retries: Cell<u32>,
+    watched: Option<RefCell<Watched<'a>>>,
+}
+
+impl Recorder<'_> {
+    /// Adds an event with the stamp that `stamp` gives, then lets `pause` delay the thread.
+    fn add(&self, event: Event, stamp: impl FnOnce() -> Stamp, pause: impl FnOnce()) -> Stamp {
+        let mut given = 0;
+        let add = |event| {
+            given = stamp();
+            if let Some(origin) = self.origin {
+                self.log.add(origin, event, given);
+            }
+        };
+        let mut watched = self.watched.as_ref().map(RefCell::borrow_mut);
+        let next = event.clone().map(drop);
+        match &mut watched {
+            Some(watched) => watched.report(event, add),
+            None => add(event),
+        }
+        pause();
+        match (watched, next) {
+            (Some(mut watched), Event::Begin | Event::Op(())) => watched.before_operation(),
+            (Some(mut watched), Event::TryCommit) => watched.before_commit(),
+            _ => {}
+        }
+        given
+    }
 }
 
 impl Journal for Recorder<'_> {
@@ -148,23 +194,21 @@ impl Journal for Recorder<'_> {
         if let Event::Begin = event {
             delay::between_operations();
         }
-        let stamp = self.log.now();
-        if let Some(origin) = self.origin {
-            self.log.add(origin, event, stamp);
-        }
-        if is_operation {
-            delay::between_operations();
-        }
-        stamp
+        let pause = || {
+            if is_operation {
+                delay::between_operations();
+            }
+        };
+        self.add(event, || self.log.now(), pause)
     }
 
     fn backdate(&self, event: Event, stamp: Stamp) {
         let is_retry = matches!(event, Event::Begin);
-        if let Some(origin) = self.origin {
-            self.log.add(origin, event, stamp);
-        }
-        if is_retry {
-            delay::back_off(self.retries.replace(self.retries.get() + 1));
-        }
+        let pause = || {
+            if is_retry {
+                delay::back_off(self.retries.replace(self.retries.get() + 1));
+            }
+        };
+        self.add(event, || stamp, pause);
     }
 }
