@@ -1,5 +1,7 @@
 //! Long histories of a correct concurrent system, with one wrong result planted on request.
 
+use std::collections::BTreeMap;
+
 use rand::prelude::*;
 use txfuzz_check::{Event, History, ModelKind, Op, Param, Reader, State, Value};
 
@@ -20,8 +22,9 @@ pub struct Shape {
 enum Phase {
     Idle,
     Begun,
-    /// It has taken effect, or has seen a consistent state and will abort.
-    Ending(Event),
+    /// It has taken effect, or has seen a consistent state and will abort. Its operations are
+    /// recorded only with its ending, so that they do not give the order away.
+    Ending(Vec<Event>),
 }
 
 struct System {
@@ -30,7 +33,7 @@ struct System {
     history: History,
     states: Vec<State>,
     written: i64,
-    /// Values that were stored long ago, by object, key and age.
+    /// Values that were stored long ago, each with its object and its key.
     old: Vec<(usize, Value, Value)>,
 }
 
@@ -116,12 +119,14 @@ impl System {
                     {
                         wrong = Some(*number);
                     }
-                    *phase = Phase::Ending(if commits { Event::Commit } else { Event::Abort });
-                    ops.into_iter().map(Event::Op).collect()
+                    let ending = if commits { Event::Commit } else { Event::Abort };
+                    *phase =
+                        Phase::Ending(ops.into_iter().map(Event::Op).chain([ending]).collect());
+                    continue;
                 }
-                Phase::Ending(event) => {
+                Phase::Ending(events) => {
                     ended += 1;
-                    vec![event]
+                    events
                 }
             };
             for event in events {
@@ -134,15 +139,16 @@ impl System {
     }
 
     fn perform(&mut self, commits: bool) -> Vec<Op> {
-        let mut ops: Vec<Op> = Vec::new();
+        let (mut ops, mut saved) = (Vec::new(), BTreeMap::new());
         for _ in 0..self.rng.random_range(1..=self.shape.ops) {
             let (object, operation, args) = self.call();
-            if !commits {
-                // Only what leaves the state alone, which saves undoing it.
-                let name = &self.history.objects()[object].signatures()[operation].name;
-                if !["read", "get", "contains", "is-empty"].contains(&&**name) {
-                    continue;
-                }
+            let target = &self.history.objects()[object];
+            // A transaction that will abort only reads what is too large to copy.
+            let reads = ["read", "get", "contains"].contains(&&*target.signatures()[operation].name);
+            if !commits && target.kind() == ModelKind::Queue {
+                saved.entry(object).or_insert_with(|| self.states[object].clone());
+            } else if !commits && !reads {
+                continue;
             }
             let result = self.states[object].apply(operation, &args);
             if self.old.len() < 4096 && result.as_int().is_some() {
@@ -154,6 +160,7 @@ impl System {
             }
             ops.push(Op::new(object, operation, args, Some(result)));
         }
+        saved.into_iter().for_each(|(object, state)| self.states[object] = state);
         ops
     }
 

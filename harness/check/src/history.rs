@@ -385,6 +385,13 @@ impl<'a> Transaction<'a> {
         (self.record.end != NONE).then_some(self.record.end as usize)
     }
 
+    /// The position of its last operation, or of its `begin` if it has none.
+    #[inline]
+    pub(crate) fn last_op(self) -> usize {
+        let call = self.history.calls.get(self.record.last_call as usize);
+        call.map_or(self.record.begin, |call| call.position) as usize
+    }
+
     /// Its operations, in program order.
     #[inline]
     pub fn ops(self) -> impl Iterator<Item = &'a Op> + Clone {

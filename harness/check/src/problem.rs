@@ -132,6 +132,8 @@ pub(crate) struct Txn {
     pub begin: u32,
     /// [`NONE`] if it precedes nothing, as is so for every optional one.
     pub end: u32,
+    /// The position of its last operation.
+    pub last_op: u32,
     pub role: Role,
     /// It may be left out of the order.
     pub optional: bool,
@@ -141,12 +143,13 @@ pub(crate) struct Txn {
 }
 
 impl Txn {
-    pub fn new(source: u32, begin: u32, end: u32, role: Role) -> Self {
+    pub fn new(source: u32, begin: u32, last_op: u32, end: u32) -> Self {
         Self {
             source,
             begin,
             end,
-            role,
+            last_op,
+            role: Role::Commit,
             optional: false,
             read_only: true,
             first_step: 0,

@@ -137,16 +137,7 @@ fn summary(history: &History, transaction: Transaction) -> String {
         Status::CommitPending => "commit pending",
         Status::Open => "never ended",
     };
-    let last_op = || {
-        transaction
-            .positioned_ops()
-            .last()
-            .map(|(position, _)| position)
-    };
-    let last = transaction
-        .end()
-        .or_else(last_op)
-        .unwrap_or(transaction.begin());
+    let last = transaction.end().unwrap_or(transaction.last_op());
     let lines = match (history.line(transaction.begin()), history.line(last)) {
         (first, last) if first == last => format!("line {first}"),
         (first, last) => format!("lines {first}-{last}"),

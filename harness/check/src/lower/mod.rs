@@ -180,8 +180,8 @@ impl<'h> Lowering<'h> {
         let commit = Txn::new(
             transaction.index(),
             transaction.begin() as u32,
+            transaction.last_op() as u32,
             end,
-            Role::Commit,
         );
         let abort = commit.acting_as(Role::Abort);
         match self.plan.part(transaction) {

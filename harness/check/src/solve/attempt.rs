@@ -1,5 +1,6 @@
 //! The turns that the methods take on one connected problem.
 
+use super::machine::is_legal;
 use super::order::{Repair, Repairer};
 use super::search::Snag;
 use super::{Aim, Outcome, Progress, Refutation, Search, decide, screen};
@@ -93,8 +94,19 @@ impl<'p> Attempt<'p> {
         if local.is_some() || self.patience < self.problem.txns.len() as u64 / 4 {
             return local;
         }
-        self.projections(aim, meter)
+        self.by_last_operations()
+            .or_else(|| self.projections(aim, meter))
             .or_else(|| self.repair(aim, meter))
+    }
+
+    /// Tries the order of the last operations, which is a legal one under two-phase locking.
+    fn by_last_operations(&self) -> Option<Outcome> {
+        let Method::Unstarted = self.repairer else {
+            return None;
+        };
+        let mut order: Vec<u32> = (0..self.problem.required()).collect();
+        order.sort_by_key(|&id| self.problem.txn(id).last_op);
+        is_legal(self.problem, &order).then(|| self.solved(&order))
     }
 
     fn windows(&self, aim: Aim, meter: &mut Meter) -> Option<Outcome> {

@@ -259,6 +259,11 @@ impl<'p> Machine<'p> {
     }
 }
 
+pub(super) fn is_legal(problem: &Problem, order: &[u32]) -> bool {
+    let mut machine = Machine::new(problem);
+    order.iter().all(|&id| machine.run(problem.txn(id)).is_ok())
+}
+
 /// Items keep their counts, so that an item's code is the same when it leaves as when it came.
 #[inline]
 fn register_mentions<'p>(

@@ -3,10 +3,13 @@
 use super::{Aim, Outcome, decide};
 use crate::history::NONE;
 use crate::meter::Meter;
-use crate::problem::Problem;
+use crate::problem::{Problem, Role};
 
 /// Up to this many transactions, the search needs no guide.
 const FEW: usize = 12;
+
+/// How many events a read may lag behind in the first round.
+const LAG: u64 = 128;
 
 /// Solves `timed` without its real time.
 pub(crate) fn decide_timeless(timed: &Problem, aim: Aim, meter: &mut Meter) -> Outcome {
@@ -15,10 +18,19 @@ pub(crate) fn decide_timeless(timed: &Problem, aim: Aim, meter: &mut Meter) -> O
     }
     let mut loosened = None;
     let mut steps = 100_000 + 256 * timed.txns.len() as u64;
-    let mut tries = 1;
+    let mut tries = 1u64;
     loop {
         if let Some(solved) = meter.lend(steps, |meter| loosen(timed, &mut loosened, tries, meter))
         {
+            return solved;
+        }
+        if let solved @ Outcome::Solved(_) = meter.lend(steps, |meter| {
+            decide(
+                &with_stale_reads(timed, LAG.saturating_mul(tries)),
+                Aim::Verdict,
+                meter,
+            )
+        }) {
             return solved;
         }
         let before = meter.used();
@@ -27,8 +39,17 @@ pub(crate) fn decide_timeless(timed: &Problem, aim: Aim, meter: &mut Meter) -> O
         if !matches!(outcome, Outcome::Unknown) || had_steps_left || meter.spend(0).is_err() {
             return outcome;
         }
-        (steps, tries) = (steps.saturating_mul(4), 4 * tries);
+        (steps, tries) = (steps.saturating_mul(4), tries.saturating_mul(4));
     }
+}
+
+/// Lets every reader and every snapshot lag behind, as they do on a replica.
+fn with_stale_reads(timed: &Problem, lag: u64) -> Problem {
+    let lag = u32::try_from(lag).unwrap_or(u32::MAX);
+    timed.retimed(|txn| match txn.read_only || txn.role == Role::Helper {
+        true => (txn.begin.saturating_sub(lag), txn.end),
+        false => (txn.begin, txn.end),
+    })
 }
 
 /// Frees from real time just the transactions that contradict it. Any solution is one of the

@@ -25,6 +25,8 @@ pub(super) struct Graph {
     via: Vec<u32>,
     /// Nodes visited or moved since the last [`Self::take_work`].
     work: usize,
+    /// How much of the order has stayed as it was at the last [`Self::take_unmoved`].
+    unmoved: usize,
 }
 
 impl Graph {
@@ -42,6 +44,7 @@ impl Graph {
             heads,
             via,
             work: 0,
+            unmoved: 0,
         }
     }
 
@@ -61,6 +64,10 @@ impl Graph {
 
     pub fn edge_count(&self) -> usize {
         self.edges.len()
+    }
+
+    pub fn take_unmoved(&mut self) -> usize {
+        std::mem::replace(&mut self.unmoved, usize::MAX)
     }
 
     pub fn take_work(&mut self) -> usize {
@@ -119,6 +126,7 @@ impl Graph {
             self.places[node as usize] = place as u32;
         }
         self.work += (high - low) / 16;
+        self.unmoved = self.unmoved.min(low);
         Ok(())
     }
 

@@ -11,16 +11,23 @@ mod registers;
 
 use self::clauses::{Clauses, Demand, Stop};
 use self::graph::Graph;
-use self::queues::Queues;
-use self::registers::Registers;
+use self::queues::{Line, Queues};
+use self::registers::{Registers, Write};
 use super::index::{Lists, Timeline};
-use super::machine::Machine;
+use super::machine::is_legal;
 use crate::history::NONE;
 use crate::meter::{Meter, Spent};
 use crate::problem::{Action, Problem};
 
 /// The most ways of meeting one demand that are kept.
 const MAX_WAYS: usize = 192;
+
+/// While rounds over the whole order pay, the demands get a quarter fewer within so many of them.
+const FRUITLESS_ROUNDS: u32 = 6;
+
+/// After that, a round looks this many places beyond the first wrong result. Finishing one spot
+/// before the next keeps a conflict in one from undoing the decisions in all the others.
+const REACH: usize = 48;
 
 #[derive(Debug)]
 pub(crate) enum Repair {
@@ -39,8 +46,28 @@ pub(crate) struct Repairer<'p> {
     producers: Lists,
     registers: Registers,
     queues: Queues,
+    timeline: Timeline<'p>,
     /// The transactions whose facts are not in the graph yet.
     unseeded: std::ops::Range<u32>,
+    /// States along the part of the order that has no wrong result. The first is the initial one.
+    checkpoints: Vec<Checkpoint>,
+    /// The number of demands that a round has to get well below, and the rounds that have not.
+    record: usize,
+    fruitless: u32,
+}
+
+/// The state of a replay before it takes the node at `place`.
+#[derive(Clone)]
+struct Checkpoint {
+    place: usize,
+    cells: Vec<Write>,
+    lines: Vec<Line>,
+}
+
+impl Checkpoint {
+    fn size(&self) -> usize {
+        self.cells.len() + self.lines.iter().map(Line::size).sum::<usize>()
+    }
 }
 
 /// What a replay needs in order to state its demands.
@@ -48,6 +75,7 @@ struct Replay<'a> {
     problem: &'a Problem,
     graph: &'a Graph,
     producers: &'a Lists,
+    queues: &'a Queues,
     timeline: Timeline<'a>,
     demands: Vec<Demand>,
     work: usize,
@@ -61,13 +89,23 @@ impl<'p> Repairer<'p> {
 
     pub fn new(problem: &'p Problem) -> Self {
         let producers = Lists::producers(problem);
+        let queues = Queues::new(problem);
+        let start = Checkpoint {
+            place: 0,
+            cells: Registers::initial(problem),
+            lines: Queues::initial(problem),
+        };
         Self {
             problem,
             clauses: Clauses::new(real_time_graph(problem)),
             registers: Registers::new(problem),
-            queues: Queues::new(problem, &producers),
+            queues,
             producers,
+            timeline: Timeline::new(problem),
             unseeded: 0..problem.required(),
+            checkpoints: vec![start],
+            record: usize::MAX,
+            fruitless: 0,
         }
     }
 
@@ -90,14 +128,15 @@ impl<'p> Repairer<'p> {
             meter.spend(1 + self.clauses.graph.take_work())?;
         }
         loop {
-            let order = self.order();
-            let mut demands = self.replay(&order, meter)?;
+            let mut demands = self.replay(meter)?;
             if demands.is_empty() {
-                let mut machine = Machine::new(self.problem);
-                let legal = order
-                    .iter()
-                    .all(|&id| machine.run(self.problem.txn(id)).is_ok());
-                return Ok(legal.then_some(order));
+                let order = self.order();
+                return Ok(is_legal(self.problem, &order).then_some(order));
+            }
+            if self.fruitless < FRUITLESS_ROUNDS && demands.len() <= self.record - self.record / 4 {
+                (self.record, self.fruitless) = (demands.len() - 1, 0);
+            } else {
+                self.fruitless = self.fruitless.saturating_add(1);
             }
             // What leaves no choice goes first, since it undoes every decision.
             demands.sort_by_key(|demand| demand.pairs.len().min(2));
@@ -145,43 +184,65 @@ impl<'p> Repairer<'p> {
             .collect()
     }
 
-    fn replay(&self, order: &[u32], meter: &mut Meter) -> Result<Vec<Demand>, Spent> {
-        let (problem, graph, producers) = (self.problem, &self.clauses.graph, &self.producers);
-        let timeline = Timeline::new(problem);
+    /// Replays the order from the last checkpoint that still holds.
+    fn replay(&mut self, meter: &mut Meter) -> Result<Vec<Demand>, Spent> {
+        let unmoved = self.clauses.graph.take_unmoved();
+        self.checkpoints.truncate(
+            self.checkpoints
+                .partition_point(|checkpoint| checkpoint.place <= unmoved),
+        );
+        let mut state = self
+            .checkpoints
+            .last()
+            .expect("the first one always holds")
+            .clone();
+        let Self {
+            problem,
+            producers,
+            queues,
+            timeline,
+            ..
+        } = self;
+        let (graph, timeline) = (&self.clauses.graph, *timeline);
         let mut replay = Replay {
             problem,
             graph,
             producers,
+            queues,
             timeline,
             demands: Vec::new(),
             work: 0,
         };
-        self.registers.replay(order, &mut replay);
-        self.queues.replay(order, &mut replay);
-        meter.spend(order.len() / 2 + replay.work / 4)?;
+        let (start, mut stop) = (state.place, graph.place(problem.ids().end) as usize);
+        // Checkpoints are as far apart as they are large, so together they take linear space.
+        let mut next_checkpoint = start + REACH.max(state.size());
+        while state.place < stop
+            && (replay.demands.is_empty() || replay.work < 4096 + 16 * problem.txns.len())
+        {
+            let id = graph.order()[state.place];
+            state.place += 1;
+            if problem.ids().contains(&id) {
+                self.registers.run(id, &mut state.cells, &mut replay);
+                state
+                    .lines
+                    .iter_mut()
+                    .for_each(|line| line.run(id, &mut replay));
+            }
+            if replay.demands.is_empty() && state.place >= next_checkpoint {
+                next_checkpoint += REACH.max(state.size());
+                self.checkpoints.push(state.clone());
+            } else if !replay.demands.is_empty() && self.fruitless >= FRUITLESS_ROUNDS {
+                stop = stop.min(state.place + REACH);
+            }
+        }
+        meter.spend((state.place - start + replay.work) / 4 + state.size() / 64)?;
         Ok(replay.demands)
     }
 }
 
 impl Replay<'_> {
-    /// Whether this round has found enough to go on with.
-    fn is_full(&self) -> bool {
-        self.work > 4096 + 16 * self.problem.txns.len()
-    }
-
     /// Demands, on behalf of `id`, one of `ways`; the nearest are tried first.
     fn demand(&mut self, id: u32, blamed: &[u32], ways: impl IntoIterator<Item = (u32, u32)>) {
-        self.demand_ranked(id, blamed, ways, |_| 0);
-    }
-
-    /// Like [`Self::demand`], but a lower rank counts for more than nearness.
-    fn demand_ranked(
-        &mut self,
-        id: u32,
-        blamed: &[u32],
-        ways: impl IntoIterator<Item = (u32, u32)>,
-        rank: impl Fn((u32, u32)) -> u8,
-    ) {
         let (problem, graph) = (self.problem, self.graph);
         let possible =
             |&(from, to): &(u32, u32)| from != to && !problem.txn(to).precedes(problem.txn(from));
@@ -190,14 +251,7 @@ impl Replay<'_> {
         if pairs.iter().any(|&(from, to)| graph.is_before(from, to)) {
             return;
         }
-        pairs.sort_by_cached_key(|&(from, to)| {
-            (
-                rank((from, to)),
-                graph.place(from) - graph.place(to),
-                from,
-                to,
-            )
-        });
+        pairs.sort_by_cached_key(|&(from, to)| (graph.place(from) - graph.place(to), from, to));
         pairs.dedup();
         let complete = pairs.len() <= MAX_WAYS;
         pairs.truncate(MAX_WAYS);

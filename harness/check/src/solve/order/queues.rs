@@ -1,114 +1,125 @@
 //! What a wrong result of a queue demands of the order.
 //!
-//! If no item is enqueued twice, a demand names the items that are in the wrong order. Otherwise it
-//! only says that the enqueue or the dequeue at the place of the mismatch must change places.
+//! The nth dequeue of a value takes the nth item of that value. So whether an item is still there,
+//! and whether it is in front of another, depends only on counts of the enqueues and dequeues of
+//! those two values. A demand lists the moves that would change a count in the right direction.
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Replay;
 use crate::history::NONE;
 use crate::problem::{Action, CellKind, Problem, Step};
 use crate::solve::index::Lists;
 
+/// How many moves of dequeues of unknown result a demand offers.
+const WILDCARD_MOVES: usize = 16;
+
 pub(super) struct Queues {
-    /// Each queue without a dequeue of unknown result, and whether its items are unique.
-    cells: Vec<(u32, bool)>,
     initial: FxHashSet<u32>,
-    /// By item.
+    /// By value.
     takers: Lists,
     /// By cell.
     enqueuers: Lists,
     dequeuers: Lists,
+    /// Those whose dequeues have unknown results.
+    wildcards: Lists,
 }
 
-/// An item in a replay, with the transaction that enqueued it or [`NONE`].
-type Entry = (u32, u32);
+/// A value in a replay, with the transaction that enqueued it or [`NONE`].
+type Item = (u32, u32);
+
+/// One queue during a replay. After a wrong result it carries on as if that had been right.
+#[derive(Clone)]
+pub(super) struct Line {
+    cell: u32,
+    items: VecDeque<Item>,
+    /// By value: how many items were dequeued before they were enqueued.
+    owed: FxHashMap<u32, u32>,
+}
 
 impl Queues {
-    pub fn new(problem: &Problem, producers: &Lists) -> Self {
-        let (mut initial, mut repeated, mut blind) = (
-            FxHashSet::default(),
-            FxHashSet::default(),
-            FxHashSet::default(),
-        );
-        for &(cell, item) in &problem.queued {
-            repeated
-                .extend((!initial.insert(item) || !producers.get(item).is_empty()).then_some(cell));
-        }
-        for step in problem.steps.iter().filter(|step| step.writes()) {
-            match step.action {
-                Action::Enqueue(item) if producers.get(item).len() > 1 => {
-                    repeated.insert(step.cell)
-                }
-                Action::DequeueAny => blind.insert(step.cell),
-                _ => false,
-            };
-        }
-        let queues = (0..problem.cells.len() as u32)
-            .filter(|cell| problem.kind(*cell) == CellKind::Queue && !blind.contains(cell));
+    pub fn new(problem: &Problem) -> Self {
         let taken = |step: &Step| match step.action {
-            Action::Dequeue(item) if !step.fleeting => Some(item),
+            Action::Dequeue(value) if !step.fleeting => Some(value),
             _ => None,
         };
         Self {
-            cells: queues
-                .map(|cell| (cell, !repeated.contains(&cell)))
-                .collect(),
-            initial,
+            initial: problem.queued.iter().map(|&(_, value)| value).collect(),
             takers: Lists::new(problem, problem.values as usize, taken),
             enqueuers: Lists::by_cell(problem, |step| {
                 step.writes() && matches!(step.action, Action::Enqueue(_))
             }),
             dequeuers: Lists::by_cell(problem, |step| taken(step).is_some()),
+            wildcards: Lists::by_cell(problem, |step| {
+                step.writes() && step.action == Action::DequeueAny
+            }),
         }
     }
 
-    pub fn is_initial(&self, item: u32) -> bool {
-        self.initial.contains(&item)
+    pub fn is_initial(&self, value: u32) -> bool {
+        self.initial.contains(&value)
     }
 
-    pub fn replay(&self, order: &[u32], replay: &mut Replay) {
-        let problem = replay.problem;
-        for &(cell, unique) in &self.cells {
+    pub fn initial(problem: &Problem) -> Vec<Line> {
+        let cells =
+            (0..problem.cells.len() as u32).filter(|&cell| problem.kind(cell) == CellKind::Queue);
+        let line = |cell| {
             let initial = problem.queued.iter().filter(|(queue, _)| *queue == cell);
-            let items = initial.map(|&(_, item)| (item, NONE)).collect();
-            let mut line = Line {
-                queues: self,
+            Line {
                 cell,
-                unique,
-                items,
-                early: FxHashSet::default(),
-                owed: 0,
-                faithful: true,
-            };
-            for &id in order {
-                line.run(id, replay);
-                if replay.is_full() {
-                    return;
-                }
+                items: initial.map(|&(_, value)| (value, NONE)).collect(),
+                owed: FxHashMap::default(),
+            }
+        };
+        cells.map(line).collect()
+    }
+}
+
+impl Line {
+    pub fn size(&self) -> usize {
+        self.items.len()
+    }
+
+    pub fn run(&mut self, id: u32, replay: &mut Replay) {
+        let first = replay.demands.len();
+        self.follow(id, replay);
+        // The counts say nothing certain about what a dequeue of unknown result took. Moving one
+        // may help too, and demands that are only guesses can still lead to an order.
+        let wildcards = replay.queues.wildcards.get(self.cell);
+        if replay.demands.len() > first
+            && replay
+                .timeline
+                .begun_by(wildcards, replay.problem.txn(id).end)
+                .next()
+                .is_some()
+        {
+            let mut moves: Vec<_> = replay
+                .advances(wildcards, id)
+                .chain(replay.delays(wildcards, id))
+                .collect();
+            moves.sort_by_key(|&(from, to)| {
+                replay
+                    .problem
+                    .txn(from)
+                    .begin
+                    .abs_diff(replay.problem.txn(to).begin)
+            });
+            for demand in &mut replay.demands[first..] {
+                demand.complete = false;
+                demand.pairs.extend(
+                    moves
+                        .iter()
+                        .filter(|pair| !demand.pairs.contains(pair))
+                        .take(WILDCARD_MOVES)
+                        .collect::<Vec<_>>(),
+                );
             }
         }
     }
-}
 
-/// One queue during a replay. After a wrong result it carries on as if that had been right.
-struct Line<'a> {
-    queues: &'a Queues,
-    cell: u32,
-    unique: bool,
-    items: VecDeque<Entry>,
-    /// The unique items that were dequeued before they were enqueued.
-    early: FxHashSet<u32>,
-    /// How many items, if they are not unique, were dequeued from an empty queue.
-    owed: usize,
-    /// The nth dequeue has always taken the nth item.
-    faithful: bool,
-}
-
-impl Line<'_> {
-    fn run(&mut self, id: u32, replay: &mut Replay) {
+    fn follow(&mut self, id: u32, replay: &mut Replay) {
         let cell = self.cell;
         let steps = replay
             .problem
@@ -119,157 +130,170 @@ impl Line<'_> {
             return self.rehearse(id, steps, replay);
         }
         for step in steps {
-            match step.action {
-                Action::Enqueue(item) if self.early.remove(&item) => {}
-                Action::Enqueue(_) if self.owed > 0 => self.owed -= 1,
-                Action::Enqueue(item) => self.items.push_back((item, id)),
-                Action::Dequeue(item) => {
-                    self.expect(id, Some(item), self.items.front().copied(), replay);
-                    self.take(item);
+            match (step.action, self.items.front().copied()) {
+                (Action::Enqueue(value), _) => self.put(value, id),
+                (Action::Dequeue(value), front) => {
+                    match (self.items.iter().position(|item| item.0 == value), front) {
+                        (Some(place), Some(front)) => {
+                            self.items.remove(place);
+                            if place > 0 {
+                                replay.unblock(id, front, Some(value), false);
+                            }
+                        }
+                        _ => {
+                            *self.owed.entry(value).or_default() += 1;
+                            replay.supply(id, value);
+                        }
+                    }
                 }
-                Action::IsEmpty(empty) => {
-                    self.expect_empty(id, empty, self.items.front().copied(), replay)
-                }
+                (Action::DequeueAny, Some(front)) => self.take_unclaimed(id, front, replay),
+                (Action::IsEmpty(true), Some(front)) => replay.unblock(id, front, None, true),
+                (Action::IsEmpty(false), None) => replay.resize(id, cell, false),
                 _ => {}
             }
         }
     }
 
-    fn take(&mut self, item: u32) {
-        if !self.unique {
-            self.owed += usize::from(self.items.pop_front().is_none());
-        } else if let Some(place) = self.items.iter().position(|entry| entry.0 == item) {
-            self.items.remove(place);
-            self.faithful &= place == 0;
-        } else {
-            self.faithful = false;
-            self.early.insert(item);
+    /// A dequeue of unknown result most likely took an item that no other dequeue names.
+    fn take_unclaimed(&mut self, id: u32, front: Item, replay: &mut Replay) {
+        let is_unclaimed = |item: &Item| replay.queues.takers.get(item.0).is_empty();
+        match self
+            .items
+            .iter()
+            .position(is_unclaimed)
+            .and_then(|place| self.items.remove(place))
+        {
+            Some(taken) if taken == front => {}
+            Some((value, _)) => replay.unblock(id, front, Some(value), true),
+            None if replay.producers.get(front.0).len() > 1 => drop(self.items.pop_front()),
+            None => replay.unblock(id, front, None, true),
+        }
+    }
+
+    fn put(&mut self, value: u32, id: u32) {
+        match self.owed.remove(&value) {
+            None => self.items.push_back((value, id)),
+            Some(1) => {}
+            Some(owed) => drop(self.owed.insert(value, owed - 1)),
         }
     }
 
     /// Runs steps whose effects are undone, as far as their first wrong result.
     fn rehearse<'s>(&self, id: u32, steps: impl Iterator<Item = &'s Step>, replay: &mut Replay) {
-        let (mut taken, mut own, demands) = (0usize, Vec::new(), replay.demands.len());
+        let (mut taken, mut own) = (0, Vec::new());
         for step in steps {
-            let own_front = || own.get(taken - self.items.len()).map(|&item| (item, id));
-            let front = self.items.get(taken).copied().or_else(own_front);
-            match step.action {
-                Action::Enqueue(item) => own.push(item),
-                Action::Dequeue(item) if front.is_some_and(|front| front.0 == item) => taken += 1,
-                Action::Dequeue(item) if own.is_empty() => {
-                    return self.expect(id, Some(item), front, replay);
+            let shared = self.items.get(taken).copied();
+            let front = shared
+                .map(|item| item.0)
+                .or_else(|| own.get(taken - self.items.len()).copied());
+            match (step.action, shared) {
+                (Action::Enqueue(value), _) => own.push(value),
+                (Action::Dequeue(value), _) if front == Some(value) => taken += 1,
+
+                (Action::IsEmpty(empty), _) if empty == front.is_none() => {}
+                (Action::Dequeue(value), _)
+                    if !own.contains(&value)
+                        && self.items.iter().skip(taken).all(|item| item.0 != value) =>
+                {
+                    return replay.supply(id, value);
                 }
-                Action::Dequeue(_) => return self.shift(id, None, front, replay),
-                Action::IsEmpty(empty) if own.is_empty() => {
-                    self.expect_empty(id, empty, front, replay)
+                (Action::Dequeue(value), Some(blocker)) => {
+                    return replay.unblock(id, blocker, Some(value), own.contains(&value));
                 }
-                Action::IsEmpty(empty) if empty != front.is_none() => {
-                    return self.shift(id, None, front, replay);
+                (Action::IsEmpty(_), Some(blocker)) => {
+                    return replay.unblock(id, blocker, None, true);
                 }
-                Action::IsEmpty(_) => {}
+                // Only the length of the queue decides which of its own items it meets.
+                (Action::Dequeue(_) | Action::IsEmpty(_), None) if self.owed.is_empty() => {
+                    return replay.resize(id, self.cell, true);
+                }
                 _ => return,
             }
-            if replay.demands.len() > demands {
-                return;
-            }
         }
     }
+}
 
-    fn expect_empty(&self, id: u32, empty: bool, front: Option<Entry>, replay: &mut Replay) {
-        match front {
-            Some(_) if empty => self.expect(id, None, front, replay),
-            None if !empty => self.shift(id, None, None, replay),
-            _ => {}
-        }
+impl<'a> Replay<'a> {
+    /// The ways of bringing one of `others` from after `id` to before it.
+    fn advances(&self, others: &'a [u32], id: u32) -> impl Iterator<Item = (u32, u32)> + use<'a> {
+        let graph = self.graph;
+        self.overlapping(others, id)
+            .filter(move |&other| graph.is_before(id, other))
+            .map(move |other| (other, id))
     }
 
-    /// Transaction `id` needs `wanted` at the front, or nothing, and finds `front`.
-    fn expect(&self, id: u32, wanted: Option<u32>, front: Option<Entry>, replay: &mut Replay) {
-        if wanted == front.map(|front| front.0) {
-            return;
-        }
-        if !self.unique {
-            return self.shift(id, wanted, front, replay);
-        }
-        let graph = replay.graph;
-        let source = wanted.map_or(id, |item| {
-            replay.producers.get(item).first().copied().unwrap_or(NONE)
-        });
-        if let Some(item) = wanted {
-            let rival = self
-                .queues
-                .takers
-                .get(item)
-                .iter()
-                .find(|&&taker| graph.is_before(taker, id));
-            match (rival, source) {
-                (Some(&rival), _) => return replay.demand(id, &[rival], [(id, rival)]),
-                (None, NONE) if !self.queues.is_initial(item) => return replay.demand(id, &[], []),
-                (None, _) if source != NONE && graph.is_before(id, source) => {
-                    return replay.demand(id, &[source], [(source, id)]);
-                }
-                _ => {}
-            }
-        }
-        let Some((blocker, enqueuer)) = front else {
-            return;
-        };
-        // The item in the way is enqueued later, or is dequeued in time.
-        let later = (source != NONE && enqueuer != NONE).then_some((source, enqueuer));
-        let gone = self
-            .queues
-            .takers
-            .get(blocker)
-            .iter()
-            .map(|&taker| (taker, id));
-        let blamed: Vec<u32> = [source, enqueuer]
-            .into_iter()
-            .filter(|&txn| txn != NONE)
-            .collect();
-        replay.demand(id, &blamed, later.into_iter().chain(gone));
+    /// The ways of bringing one of `others` from before `id` to after it.
+    fn delays(&self, others: &'a [u32], id: u32) -> impl Iterator<Item = (u32, u32)> + use<'a> {
+        let graph = self.graph;
+        self.overlapping(others, id)
+            .filter(move |&other| graph.is_before(other, id))
+            .map(move |other| (id, other))
     }
 
-    /// The result stays wrong while `id` and the enqueuer of `front` keep their places among the
-    /// other users of the queue, so one of them must change.
-    fn shift(&self, id: u32, wanted: Option<u32>, front: Option<Entry>, replay: &mut Replay) {
-        if !self.faithful {
-            return;
-        }
-        let (problem, graph, timeline) = (replay.problem, replay.graph, replay.timeline);
-        let flips = |txn: u32, others: &Lists| {
-            let others = timeline.during(
-                others.get(self.cell),
-                problem.txn(txn).begin,
-                problem.txn(txn).end,
-            );
-            others
-                .map(|other| {
-                    if graph.is_before(other, txn) {
-                        (txn, other)
-                    } else {
-                        (other, txn)
-                    }
-                })
-                .collect::<Vec<_>>()
-        };
-        let enqueuer = front.map_or(id, |front| front.1);
-        let mut ways = flips(id, &self.queues.dequeuers);
-        if enqueuer != NONE {
-            ways.extend(flips(enqueuer, &self.queues.enqueuers));
-            ways.extend(wanted.is_none().then_some((id, enqueuer)));
-        }
-        let does = |txn: u32, action| {
-            problem
-                .steps(txn)
-                .iter()
-                .any(|step| Some(step.action) == action)
-        };
-        let (supplies, removes) = (
-            wanted.map(Action::Enqueue),
-            front.map(|front| Action::Dequeue(front.0)),
+    fn overlapping(&self, others: &'a [u32], id: u32) -> impl Iterator<Item = u32> + use<'a> {
+        let (others, begin, end) = self
+            .problem
+            .txns
+            .get(id as usize)
+            .map_or((&[][..], 0, 0), |txn| (others, txn.begin, txn.end));
+        self.timeline.during(others, begin, end)
+    }
+
+    /// `id` dequeues `value`, and the queue holds none.
+    fn supply(&mut self, id: u32, value: u32) {
+        let (sources, rivals) = (self.producers.get(value), self.queues.takers.get(value));
+        self.demand(
+            id,
+            only(rivals, id).as_slice(),
+            self.advances(sources, id).chain(self.delays(rivals, id)),
         );
-        let helps =
-            |(from, to)| to == enqueuer && does(from, supplies) || to == id && does(from, removes);
-        replay.demand_ranked(id, &[], ways, |pair| u8::from(!helps(pair)));
     }
+
+    /// `blocker` is in the way of `id`. So it is gone in time, or a `wanted` item gets in front of
+    /// it, or else, if `id` can do without any, it comes after `id`.
+    fn unblock(
+        &mut self,
+        id: u32,
+        (blocker, enqueuer): Item,
+        wanted: Option<u32>,
+        may_follow: bool,
+    ) {
+        let (producers, takers) = (self.producers, &self.queues.takers);
+        let gone = self
+            .advances(takers.get(blocker), id)
+            .chain(self.delays(producers.get(blocker), enqueuer));
+        let mut ways: Vec<_> = gone
+            .chain((may_follow && enqueuer != NONE).then_some((id, enqueuer)))
+            .collect();
+        let mut blamed = Vec::from_iter((enqueuer != NONE).then_some(enqueuer));
+        if let Some(value) = wanted {
+            ways.extend(
+                self.advances(producers.get(value), enqueuer)
+                    .chain(self.delays(takers.get(value), id)),
+            );
+            blamed.extend(only(producers.get(value), id));
+        }
+        self.demand(id, &blamed, ways);
+    }
+
+    /// `id` needs a longer queue, or perhaps a shorter one.
+    fn resize(&mut self, id: u32, cell: u32, or_shorter: bool) {
+        let (enqueuers, dequeuers) = (
+            self.queues.enqueuers.get(cell),
+            self.queues.dequeuers.get(cell),
+        );
+        let longer = self
+            .advances(enqueuers, id)
+            .chain(self.delays(dequeuers, id));
+        let shorter = self
+            .advances(dequeuers, id)
+            .chain(self.delays(enqueuers, id));
+        self.demand(id, &[], longer.chain(shorter.take_while(|_| or_shorter)));
+    }
+}
+
+/// The one member of `ids` other than `id`, if there is just one.
+fn only(ids: &[u32], id: u32) -> Option<u32> {
+    let mut others = ids.iter().copied().filter(|&other| other != id);
+    others.next().filter(|_| others.next().is_none())
 }

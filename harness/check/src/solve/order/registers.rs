@@ -2,7 +2,7 @@
 
 use super::Replay;
 use crate::history::NONE;
-use crate::problem::{Action, Problem, Step};
+use crate::problem::{Action, Problem};
 use crate::solve::index::Lists;
 
 pub(super) struct Registers {
@@ -12,7 +12,7 @@ pub(super) struct Registers {
 
 /// The last certain write to a register in a replay. Conditional ones are left aside.
 #[derive(Clone, Copy)]
-struct Write {
+pub(super) struct Write {
     value: u32,
     /// [`NONE`] for the initial value.
     writer: u32,
@@ -27,62 +27,50 @@ impl Registers {
         }
     }
 
-    pub fn replay(&self, order: &[u32], replay: &mut Replay) {
-        let problem = replay.problem;
-        let mut cells: Vec<Write> = problem
+    pub fn initial(problem: &Problem) -> Vec<Write> {
+        problem
             .cells
             .iter()
             .map(|cell| Write {
                 value: cell.initial,
                 writer: NONE,
             })
-            .collect();
-        for &id in order {
-            for step in problem.steps(id) {
-                let last = &mut cells[step.cell as usize];
-                match *step {
-                    Step {
-                        action: Action::Set(value),
-                        fleeting: false,
-                        ..
-                    } => *last = Write { value, writer: id },
-                    Step {
-                        action: Action::Never,
-                        ..
-                    } => replay.demand(id, &[], []),
-                    Step {
-                        after_own: true, ..
-                    } => {}
-                    Step {
-                        action: Action::Is(value),
-                        ..
-                    } if value != last.value => {
-                        mend(
-                            id,
-                            last.writer,
-                            replay.producers.get(value),
-                            |_| true,
-                            replay,
-                        );
-                    }
-                    Step {
-                        action: Action::IsNot(value),
-                        cell,
-                        ..
-                    } if value == last.value => {
-                        let differs = |writer| {
-                            problem
-                                .steps(writer)
-                                .iter()
-                                .all(|step| step.action != Action::Set(value))
-                        };
-                        mend(id, last.writer, self.writers.get(cell), differs, replay);
-                    }
-                    _ => {}
+            .collect()
+    }
+
+    pub fn run(&self, id: u32, cells: &mut [Write], replay: &mut Replay) {
+        let problem = replay.problem;
+        for step in problem.steps(id) {
+            let last = &mut cells[step.cell as usize];
+            match step.action {
+                Action::Set(value) if !step.fleeting => *last = Write { value, writer: id },
+                Action::Never => replay.demand(id, &[], []),
+                _ if step.after_own => {}
+                Action::Is(value) if value != last.value => {
+                    mend(
+                        id,
+                        last.writer,
+                        replay.producers.get(value),
+                        |_| true,
+                        replay,
+                    );
                 }
-            }
-            if replay.is_full() {
-                return;
+                Action::IsNot(value) if value == last.value => {
+                    let differs = |writer| {
+                        problem
+                            .steps(writer)
+                            .iter()
+                            .all(|step| step.action != Action::Set(value))
+                    };
+                    mend(
+                        id,
+                        last.writer,
+                        self.writers.get(step.cell),
+                        differs,
+                        replay,
+                    );
+                }
+                _ => {}
             }
         }
     }
