@@ -62,11 +62,11 @@ impl Meter {
         }
     }
 
-    /// Fails if one table may not grow to `bytes`. Each gets a quarter of the budget, since a few
+    /// Fails if one table may not grow to `bytes`. Each gets an eighth of the budget, since a few
     /// live at once and a growing one is briefly held twice.
     #[inline]
     pub fn afford(&self, bytes: usize) -> Result<(), Spent> {
-        if bytes > self.memory / 4 {
+        if bytes > self.memory / 8 {
             Err(Spent)
         } else {
             Ok(())

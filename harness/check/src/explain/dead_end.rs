@@ -37,7 +37,7 @@ impl DeadEnd {
             order: placements(&start.unwrap_or_default()),
             mismatches: Vec::new(),
         };
-        dead_end.extend(history, question, meter);
+        dead_end.extend(history, question, core, meter);
         dead_end
             .mismatches
             .sort_by_key(|mismatch| !core.contains(&(mismatch.transaction as u32 - 1)));
@@ -46,7 +46,7 @@ impl DeadEnd {
     }
 
     /// Appends whatever is still legal, and notes the mismatches of the rest.
-    fn extend(&mut self, history: &History, question: &Question, meter: &mut Meter) {
+    fn extend(&mut self, history: &History, question: &Question, core: &[u32], meter: &mut Meter) {
         let plan = &question.plan;
         let mut world = World {
             history,
@@ -89,6 +89,9 @@ impl DeadEnd {
                     .get(&next.index())
                     .is_some_and(|tails| tails.iter().any(|&tail| !placed[tail as usize]))
                 {
+                    continue;
+                }
+                if self.mismatches.len() >= MAX_MISMATCHES && !core.contains(&next.index()) {
                     continue;
                 }
                 if let Some(mismatch) = world.mismatch(next) {

@@ -1,6 +1,7 @@
 //! Says why a history violates a condition.
 
 mod anomaly;
+mod case;
 mod dead_end;
 mod text;
 
@@ -8,6 +9,7 @@ use std::fmt;
 
 pub use self::anomaly::Anomaly;
 use self::anomaly::Diagnosis;
+use self::case::Case;
 use self::dead_end::DeadEnd;
 use self::text::Text;
 use crate::judge::Question;
@@ -273,90 +275,5 @@ fn op_at(history: &History, position: usize) -> Option<(Transaction<'_>, &Op)> {
     match history.event(position)? {
         (transaction, Event::Op(op)) => Some((transaction, op)),
         _ => None,
-    }
-}
-
-/// The transactions and the cells that a violation rests on.
-struct Case<'h> {
-    history: &'h History,
-    question: &'h Question,
-    core: Vec<Transaction<'h>>,
-    /// Empty if any cell may matter.
-    places: Vec<(usize, &'h Value)>,
-}
-
-impl<'h> Case<'h> {
-    fn new(history: &'h History, question: &'h Question, core: &Core) -> Self {
-        let ops = core
-            .places
-            .iter()
-            .filter_map(|&position| op_at(history, position as usize));
-        let places = ops.map(|(_, op)| history.place(op)).collect();
-        Self {
-            history,
-            question,
-            core: core
-                .sources
-                .iter()
-                .map(|&index| history.at(index))
-                .collect(),
-            places,
-        }
-    }
-
-    fn bears_on(&self, op: &Op) -> bool {
-        self.places.is_empty() || self.places.contains(&self.history.place(op))
-    }
-
-    /// Those that stored what the core saw, and those that stored what it should have seen.
-    fn writers(&self, dead_end: &DeadEnd) -> impl Iterator<Item = u32> {
-        let history = self.history;
-        let wrong = dead_end
-            .mismatches
-            .iter()
-            .filter_map(|mismatch| Some((mismatch, op_at(history, mismatch.position)?)));
-        let wrong = wrong
-            .filter(|(_, (reader, _))| self.core.iter().any(|core| core.index() == reader.index()));
-        let latest = wrong.filter_map(|(mismatch, (_, read))| {
-            let queue = history.objects()[read.object()].kind() == crate::ModelKind::Queue;
-            let matters = |op: &Op| {
-                history.place(op) == history.place(read)
-                    && history
-                        .stored(op)
-                        .is_some_and(|item| !queue || *item == mismatch.expected)
-            };
-            dead_end
-                .order
-                .iter()
-                .rev()
-                .find(|placed| placed.commits && history.at(placed.index).ops().any(matters))
-        });
-        let reads = self
-            .core
-            .iter()
-            .flat_map(|&reader| reader.ops().map(move |read| (reader, read)));
-        let sources = reads
-            .filter(|(_, read)| self.bears_on(read))
-            .take(MAX_CULPRITS)
-            .filter_map(|(reader, read)| {
-                let others = history
-                    .transactions()
-                    .filter(|&writer| writer.index() != reader.index() && self.may_commit(writer));
-                let writers =
-                    others.filter(|writer| writer.ops().any(|op| history.shows(op, read)));
-                writers.min_by_key(|&writer| {
-                    (
-                        reader.precedes(writer),
-                        writer.begin().abs_diff(reader.begin()),
-                    )
-                })
-            });
-        latest
-            .map(|placed| placed.index)
-            .chain(sources.map(Transaction::index))
-    }
-
-    fn may_commit(&self, transaction: Transaction) -> bool {
-        crate::lower::Part::among_committed(transaction).may_commit()
     }
 }
