@@ -217,7 +217,7 @@ impl<'a> Client<'a> {
         let count = self.causes.entry(raw.cause()).or_default();
         *count += 1;
         // A flaw fails thousands of times a second, and shrinking takes about one.
-        if count.ilog2() % 2 != 0 || !count.is_power_of_two() {
+        if !(count.is_power_of_two() && count.ilog2().is_multiple_of(2)) {
             return Ok(());
         }
         if *count == 1 {

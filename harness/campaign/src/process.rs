@@ -80,6 +80,8 @@ pub fn try_in_child(timeout: Duration, work: impl FnOnce()) -> io::Result<Option
     }
     if child == 0 {
         become_disposable();
+        // SAFETY: both descriptors are this process's. What the subject prints is no result.
+        unsafe { libc::dup2(libc::STDERR_FILENO, libc::STDOUT_FILENO) };
         // A panic of the harness will show again in the parent.
         let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
         // SAFETY: it ends the child without flushing buffers that belong to the parent.

@@ -92,14 +92,19 @@ impl Format {
     }
 }
 
-/// The name of this command, which is not `txfuzz` in a user's own build.
+/// How to call this command: by its name, or by the short path that `cargo run` used.
 pub fn program() -> String {
     let path = std::env::args_os()
         .next()
         .map(PathBuf::from)
         .unwrap_or_default();
-    path.file_name()
-        .map_or("txfuzz".into(), |name| name.to_string_lossy().into_owned())
+    let short = path
+        .file_name()
+        .filter(|_| path.is_absolute())
+        .unwrap_or(path.as_os_str());
+    shlex::try_quote(&short.to_string_lossy())
+        .unwrap_or_default()
+        .into_owned()
 }
 
 /// The keys that `fuzz`, `test`, `stress` and `replay` share.

@@ -134,7 +134,7 @@ impl Input {
                 schedule.tail = match (seed.into(), kind % 8) {
                     (seed, shift @ 0..4) => Tail::Random {
                         seed,
-                        stride: 2 << shift,
+                        stride: 1 << shift,
                     },
                     (seed, depth) => Tail::Pct {
                         seed,

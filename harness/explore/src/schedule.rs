@@ -183,7 +183,7 @@ pub(crate) enum Tail {
     /// No preemption: the threads take turns as they yield, block or end.
     #[default]
     Finish,
-    /// A random walk that looks for another thread at one step in `stride`.
+    /// A random walk that draws a thread afresh at one step in `stride`.
     Random { seed: u32, stride: u8 },
     /// Random priorities, lowered at `depth - 1` of the first `steps` steps: Burckhardt and others,
     /// "A Randomized Scheduler with Probabilistic Guarantees of Finding Bugs", 2010.

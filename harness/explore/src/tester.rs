@@ -63,7 +63,8 @@ impl Tester {
             let condition = condition.filter(|condition| condition.is_about_races())?;
             races::find(condition, &machine.accesses, machine.thread_count())
         };
-        if let Some(failure) = machine.failure.clone().or_else(races) {
+        let failure = machine.failure.clone().or_else(races);
+        if let Some(failure) = failure.clone().filter(|_| !machine.is_history_complete()) {
             return Ok(Outcome::Fail(failure));
         }
         let outcome = self.judge.check(&history)?;
@@ -74,7 +75,12 @@ impl Tester {
             && machine.has_interrupted_commit()
             && Checker::new(txfuzz_check::Condition::Serializability).check(&history)?
                 != Verdict::Violation;
-        Ok(if is_in_doubt { Outcome::Pass } else { outcome })
+        let outcome = if is_in_doubt { Outcome::Pass } else { outcome };
+        // A lost update often leaks its node too, and says more than the leak.
+        Ok(match (outcome, failure) {
+            (Outcome::Pass | Outcome::Undecided, Some(failure)) => Outcome::Fail(failure),
+            (outcome, _) => outcome,
+        })
     }
 
     /// Why the last history fails, if that is what `failure` is about.
@@ -107,7 +113,7 @@ impl Tester {
         self.simulator.history()
     }
 
-    /// The input that repeats the last execution, with every switch spelt out.
+    /// The input that repeats the last execution, with its switches spelt out.
     pub fn exact_input(&self) -> Input {
         Input {
             scenario: self.simulator.scenario().clone(),

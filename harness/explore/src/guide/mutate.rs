@@ -7,8 +7,9 @@ use txfuzz_check::Param;
 
 use super::reschedule::{Rescheduler, random_tail};
 use crate::scenario::{Call, Generator, Scenario, Transaction, Vocabulary};
-use crate::schedule::{Input, Lasso};
-use crate::{Condition, Style, Target, Tester};
+use crate::schedule::{Input, Lasso, Slice, Tail};
+use crate::thread::Position;
+use crate::{Condition, MemoryModel, Style, Target, Tester};
 
 pub(super) const MAX_THREADS: usize = 4;
 pub(super) const MAX_TRANSACTIONS: usize = 4;
@@ -45,8 +46,9 @@ const MIX: [(Mutation, u32); 8] = [
     (Mutation::Spy, 2),
 ];
 
-/// A young corpus is a poor sample, so at first all inputs are fresh. After this many, half are.
-const WARM_UP: f64 = 1000.0;
+/// Sampling finds shallow races soonest, and a young corpus is a poor sample. So at first all inputs
+/// are fresh, and after this many, half are.
+const WARM_UP: f64 = 8000.0;
 
 /// Makes inputs for one target.
 pub struct Mutator {
@@ -54,6 +56,7 @@ pub struct Mutator {
     pub(super) vocabulary: Vocabulary,
     pub(super) rescheduler: Rescheduler,
     needs_lasso: bool,
+    is_weak: bool,
     made: u64,
     parent: Input,
     /// Of the parent's history: the calls that committed, and the steps taken by then.
@@ -70,6 +73,7 @@ impl Mutator {
             generator: Generator::new(&target.entry.vocabulary),
             vocabulary: target.entry.vocabulary.clone(),
             needs_lasso: target.condition().is_some_and(Condition::is_liveness),
+            is_weak: target.memory == MemoryModel::Weak,
             made: 0,
             parent: Input::default(),
             rescheduler: Rescheduler::default(),
@@ -119,6 +123,23 @@ impl Mutator {
     fn resample(&self, input: &mut Input, steps: usize, rng: &mut SmallRng) {
         input.schedule.follow([]);
         input.schedule.tail = random_tail(steps, rng);
+        if self.is_weak && rng.random() {
+            // A `begin` learns all that has ended, so only early ones leave room for stale views.
+            let until = Position {
+                transaction: 0,
+                step: 1,
+            };
+            let begins = input.scenario.threads().map(|thread| Slice {
+                thread,
+                until,
+                anchor: None,
+            });
+            input.schedule.slices.extend(begins);
+            input.schedule.tail = Tail::Random {
+                seed: rng.random(),
+                stride: 1 << rng.random_range(2..8),
+            };
+        }
         let threads = input.scenario.thread_count();
         input.schedule.lasso = self.needs_lasso.then(|| Lasso::random(threads, steps, rng));
     }

@@ -193,13 +193,13 @@ impl Rescheduler {
 pub(crate) fn random_tail(steps: usize, rng: &mut SmallRng) -> Tail {
     let seed = rng.random();
     match rng.random_range(0..8) {
-        // Near lockstep, which is best at races between two threads in the same code.
-        0..3 => Tail::Random { seed, stride: 2 },
-        3..5 => Tail::Random {
+        // Near lockstep, which is best at races between threads in the same code.
+        0..5 => Tail::Random { seed, stride: 1 },
+        5 => Tail::Random {
             seed,
-            stride: 1 << rng.random_range(2..5),
+            stride: 1 << rng.random_range(1..4),
         },
-        5 => Tail::Pct {
+        6 => Tail::Pct {
             seed,
             depth: rng.random_range(2..=5),
             steps: u16::try_from(steps).unwrap_or(u16::MAX),

@@ -96,7 +96,11 @@ impl Planned {
         if can_stay && !self.rng.random_ratio(1, stride.max(1).into()) {
             return choice.current;
         }
-        let others = choice.enabled.without(choice.current);
+        let others = if can_stay {
+            choice.enabled
+        } else {
+            choice.enabled.without(choice.current)
+        };
         let rank = self.rng.random_range(0..others.len().max(1));
         others.iter().nth(rank).unwrap_or(choice.current)
     }

@@ -199,14 +199,19 @@ impl Machine {
         let next = match (self.mode, &self.policy) {
             (Mode::Steered, Some(policy)) => {
                 self.steered += 1;
-                policy.borrow_mut().choose(&Choice {
+                let choice = Choice {
                     enabled,
                     current,
                     yielding,
                     pending: &self.pending,
                     steps: &self.steps,
                     tasks,
-                })
+                };
+                let next = policy.borrow_mut().choose(&choice);
+                if next != choice.without_preemption() {
+                    self.deviated = self.steered;
+                }
+                next
             }
             _ => self.choose_unsteered(enabled, yielding)?,
         };

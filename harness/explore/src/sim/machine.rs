@@ -72,6 +72,8 @@ pub(crate) struct Machine {
     pub steps: Vec<Step>,
     /// How many of them the policy chose.
     pub steered: usize,
+    /// After how many of those it chose nothing but what needs no schedule.
+    pub(super) deviated: usize,
     /// Where the last round of a lasso's loop began.
     pub loop_start: Option<usize>,
     pub records: Vec<Record>,
@@ -129,7 +131,7 @@ impl Machine {
         self.losers.clear();
         self.cells.clear();
         self.heap.clear();
-        (self.steered, self.spawned, self.idle) = (0, 0, 0);
+        (self.steered, self.deviated, self.spawned, self.idle) = (0, 0, 0, 0);
         (self.failure, self.loop_start) = (None, None);
         (self.mode, self.handover) = (Mode::Alone, Handover::Go(Thread::MAIN));
         (self.is_recording, self.has_backdated, self.unsupported) = (true, false, None);
@@ -265,6 +267,11 @@ impl Machine {
         })
     }
 
+    /// Whether the execution got through its read-back.
+    pub fn is_history_complete(&self) -> bool {
+        !self.is_recording
+    }
+
     /// With the main thread.
     pub fn thread_count(&self) -> usize {
         self.threads.len()
@@ -328,7 +335,8 @@ impl Machine {
     /// The schedule that repeats this execution.
     pub fn schedule(&self) -> Schedule {
         let mut schedule = Schedule::default();
-        schedule.follow(&self.steps[..self.steered]);
+        let last_lag = self.steps.iter().rposition(|step| step.age > 0);
+        schedule.follow(&self.steps[..self.deviated.max(last_lag.map_or(0, |at| at + 1))]);
         schedule.lasso.clone_from(&self.lasso);
         schedule
     }
