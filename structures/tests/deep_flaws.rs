@@ -92,9 +92,3 @@ fn marks_that_a_transaction_can_miss() {
     let threads = r#"["m.get(1); q.dequeue()"], ["!m.put(1, 5)", "!q.enqueue(7)", "q.dequeue()"]"#;
     needs(1, "tdsl-composed", "queue-abort-clears-flag", "", threads);
 }
-
-#[test]
-fn a_stale_gap() {
-    let threads = r#"["insert(1)", "contains(2)"], ["insert(2)"], ["contains(2); contains(1)"]"#;
-    needs(2, "lftt-list", "gap-acquire-only", "", threads);
-}

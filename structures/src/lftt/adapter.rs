@@ -63,7 +63,6 @@ fn entry<const LEVELS: usize>(name: &'static str) -> Entry {
         &CYCLE_CHECK_OWN_ONLY,
         &CYCLE_ABORT_OVERWRITES,
         &HELP_DEPTH_CAPPED,
-        &GAP_ACQUIRE_ONLY,
     ])
 }
 
@@ -80,4 +79,34 @@ pub(crate) fn subjects() -> [Entry; 2] {
                 &SHORTCUT_LINK_RELAXED,
             ]),
     ]
+}
+
+#[cfg(test)]
+mod tests {
+    use txfuzz_explore::engine::{Budget, Scenario, Space, Target, Tester, exhaust};
+
+    use super::*;
+
+    /// The guided search does not find this flaw, so `mutants` does not hunt it. It still shows why
+    /// the bottom level needs SeqCst.
+    #[test]
+    fn acquire_is_too_weak_for_a_gap() {
+        let entry = entry::<1>("lftt-list").flaws(&[&GAP_ACQUIRE_ONLY]);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let threads =
+            r#"["insert(1)", "contains(2)"], ["insert(2)"], ["contains(2); contains(1)"]"#;
+        std::fs::write(&file, format!("threads = [{threads}]")).unwrap();
+        let scenario = Scenario::load(file.path(), &entry).unwrap();
+        let fails = |target: &Target| {
+            let (tester, space) = (
+                &mut Tester::new(target).unwrap(),
+                Space::Scenario(&scenario),
+            );
+            let (search, _) = exhaust(tester, space, Some(2), 0, Budget::default()).unwrap();
+            search.failure.is_some()
+        };
+        let flawed = Target::new(&entry).with_flaw("gap-acquire-only").unwrap();
+        assert!(fails(&flawed));
+        assert!(!fails(&flawed.without_flaw()));
+    }
 }
