@@ -144,9 +144,12 @@ impl System {
             let (object, operation, args) = self.call();
             let target = &self.history.objects()[object];
             // A transaction that will abort only reads what is too large to copy.
-            let reads = ["read", "get", "contains"].contains(&&*target.signatures()[operation].name);
+            let reads =
+                ["read", "get", "contains"].contains(&&*target.signatures()[operation].name);
             if !commits && target.kind() == ModelKind::Queue {
-                saved.entry(object).or_insert_with(|| self.states[object].clone());
+                saved
+                    .entry(object)
+                    .or_insert_with(|| self.states[object].clone());
             } else if !commits && !reads {
                 continue;
             }
@@ -160,7 +163,9 @@ impl System {
             }
             ops.push(Op::new(object, operation, args, Some(result)));
         }
-        saved.into_iter().for_each(|(object, state)| self.states[object] = state);
+        saved
+            .into_iter()
+            .for_each(|(object, state)| self.states[object] = state);
         ops
     }
 
