@@ -19,24 +19,21 @@ fn main() {
     let wants = |name| wanted.is_empty() || wanted.iter().any(|arg| arg == name);
     if wants("cost") {
         for threads in [1, 2] {
-            cost(
-                "short",
-                Workload {
-                    threads,
-                    cells: CELLS,
-                    transactions: 1_000_000,
-                    work: 0,
-                },
-            );
-            cost(
-                "long",
-                Workload {
-                    threads,
-                    cells: CELLS,
-                    transactions: 40_000,
-                    work: 10_000,
-                },
-            );
+            for (label, transactions, work) in [
+                ("short", 1_000_000, 0),
+                ("medium", 100_000, 10_000),
+                ("long", 10_000, 100_000),
+            ] {
+                cost(
+                    label,
+                    Workload {
+                        threads,
+                        cells: CELLS,
+                        transactions,
+                        work,
+                    },
+                );
+            }
         }
     }
     if wants("memory") {
@@ -71,7 +68,7 @@ fn cost(label: &str, workload: Workload) {
     });
     let threads = workload.threads;
     println!(
-        "{label:5} {threads} threads   unmonitored {bare:>10.0}/s   logging {:.2}   checking {:.2}",
+        "{label:6} {threads} threads   unmonitored {bare:>10.0}/s   logging {:.2}   checking {:.2}",
         logging / bare,
         checking / bare
     );

@@ -92,7 +92,8 @@ fn one_run(request: &str) {
         1,
         (numbers[2] == 1).then_some(numbers[1] - 1000),
     );
-    let time = fastest(1, || {
+    let before = cpu_time();
+    let elapsed = fastest(1, || {
         let judgement = Checker::new(Condition::Opacity)
             .judge(&history)
             .expect("opacity applies");
@@ -103,11 +104,28 @@ fn one_run(request: &str) {
             _ => assert_eq!((judgement.verdict(), wrong), (Verdict::Pass, None)),
         }
     });
+    let time = before
+        .zip(cpu_time())
+        .map_or(elapsed, |(before, after)| after - before);
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status
         .lines()
         .find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
     print!("{} {}", time.as_secs_f64(), peak.unwrap_or("NaN"));
+}
+
+/// The time that this thread has run, which other processes do not add to. Linux only.
+fn cpu_time() -> Option<Duration> {
+    // Yielding brings the figure up to date.
+    std::thread::yield_now();
+    let figures = std::fs::read_to_string("/proc/thread-self/schedstat").ok()?;
+    figures
+        .split(' ')
+        .next()?
+        .parse()
+        .ok()
+        .filter(|&nanoseconds| nanoseconds > 0)
+        .map(Duration::from_nanos)
 }
 
 /// The least time of several runs, and their peak memory in MiB.
@@ -124,7 +142,7 @@ fn measure(shape: usize, length: usize, wrong: bool) -> (f64, f64) {
             .and_then(|(time, peak)| time.parse::<f64>().ok().zip(peak.parse::<f64>().ok()));
         figures.unwrap_or_else(|| panic!("{}", String::from_utf8_lossy(&output.stderr)))
     };
-    (0..5)
+    (0..3)
         .map(run)
         .fold((f64::MAX, 0.0), |(least, most), (time, peak)| {
             (least.min(time), (peak / 1024.0).max(most))
