@@ -38,6 +38,22 @@ fn a_commit_that_is_recorded_late_is_no_conflict_cycle() {
 }
 
 #[test]
+fn a_read_of_ones_own_write_is_no_conflict() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "s.toml",
+        r#"threads = [["write(0, 1); read(0); read(1)"], ["write(0, 2)"]]"#,
+    );
+    sandbox.run("test stm-tl2 --scenario s.toml --condition conflict-serializability --scheduler exhaustive", 0);
+}
+
+#[test]
+fn real_threads_race_too() {
+    let report = Sandbox::new().json("stress unguarded-counter --runs 1000 --seed 1", 1);
+    assert_eq!(report["findings"][0]["kind"], "race-freedom");
+}
+
+#[test]
 fn write_skew_breaks_the_bank_only_under_snapshot_isolation() {
     assert_eq!(kind_of("bank").as_deref(), Some("invariant"));
     assert_eq!(

@@ -73,6 +73,8 @@ pub(crate) fn is_ignored(signal: libc::c_int) -> bool {
 ///
 /// The process should have no other thread: a lock that one holds would stay held in the copy.
 pub fn try_in_child(timeout: Duration, work: impl FnOnce()) -> io::Result<Option<Failure>> {
+    /// Not zero, which the subject might exit with.
+    const SURVIVED: i32 = 117;
     // SAFETY: the child runs only `work`, on its own copy of everything, and leaves by `_exit`.
     let child = unsafe { libc::fork() };
     if child < 0 {
@@ -85,7 +87,7 @@ pub fn try_in_child(timeout: Duration, work: impl FnOnce()) -> io::Result<Option
         // A panic of the harness will show again in the parent.
         let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
         // SAFETY: it ends the child without flushing buffers that belong to the parent.
-        unsafe { libc::_exit(0) };
+        unsafe { libc::_exit(SURVIVED) };
     }
     let (started, mut status) = (Instant::now(), 0);
     // SAFETY: `child` is ours and not yet reaped, and `status` is a valid place to write.
@@ -101,5 +103,5 @@ pub fn try_in_child(timeout: Duration, work: impl FnOnce()) -> io::Result<Option
         std::thread::sleep(Duration::from_millis(1));
     }
     let status = ExitStatus::from_raw(status);
-    Ok(crash(status).filter(|_| !status.success()))
+    Ok(crash(status).filter(|_| status.code() != Some(SURVIVED)))
 }

@@ -7,10 +7,10 @@
 use rustc_hash::FxHashMap;
 use txfuzz_sync::runtime::Site;
 
-use crate::Condition;
 use crate::failure::{Failure, Kind};
 use crate::sim::site_text;
 use crate::thread::Thread;
+use crate::{Condition, Target};
 
 /// Something that a program did, as far as races go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,13 +53,13 @@ struct Touch {
     clock: Clock,
 }
 
-/// The first race that `condition` forbids among `accesses` of `threads` threads.
-pub(crate) fn find(
-    condition: Condition,
-    accesses: &[(Thread, Access)],
-    threads: usize,
-) -> Option<Failure> {
-    let touches = stamp(accesses, threads);
+/// The first race among `accesses` that the target's condition forbids, if it is about races.
+pub(crate) fn find(target: &Target, accesses: &[(Thread, Access)]) -> Option<Failure> {
+    let condition = target
+        .condition()
+        .filter(|condition| condition.is_about_races())?;
+    let last_thread = accesses.iter().map(|(thread, _)| thread.index()).max()?;
+    let touches = stamp(accesses, last_thread + 1);
     let precedes = |a: &Touch, b: &Touch| a.clock[a.thread.index()] <= b.clock[a.thread.index()];
     let pairs = touches
         .iter()

@@ -3,7 +3,7 @@
 use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 
-use txfuzz_check::{Checker, Explanation, History, Verdict};
+use txfuzz_check::{Checker, Explanation, History, Op, Status, Value, Verdict};
 
 use crate::failure::Failure;
 use crate::judge::{Judge, Outcome};
@@ -58,23 +58,19 @@ impl Tester {
         self.executions += 1;
         self.simulator.run(scenario, policy, lasso)?;
         let (machine, history) = (self.simulator.last(), self.simulator.history());
-        let condition = self.target.condition();
-        let races = || {
-            let condition = condition.filter(|condition| condition.is_about_races())?;
-            races::find(condition, &machine.accesses, machine.thread_count())
-        };
+        let races = || races::find(&self.target, &machine.accesses);
         let failure = machine.failure.clone().or_else(races);
         if let Some(failure) = failure.clone().filter(|_| !machine.is_history_complete()) {
             return Ok(Outcome::Fail(failure));
         }
         let outcome = self.judge.check(&history)?;
-        // A commit takes effect some steps before it returns and is recorded. If others ran in
-        // between, a conflict cycle may be due to that, unless no order at all is legal.
-        let is_in_doubt = condition == Some(Condition::ConflictSerializability)
-            && outcome != Outcome::Pass
-            && machine.has_interrupted_commit()
+        let is_in_doubt = outcome != Outcome::Pass
+            && self.target.condition() == Some(Condition::ConflictSerializability)
+            && (machine.has_interrupted_commit() || reads_own_write(&history))
             && Checker::new(txfuzz_check::Condition::Serializability).check(&history)?
                 != Verdict::Violation;
+        // A commit takes effect some steps before it is recorded, and a read of one's own write
+        // touches nothing shared. Either can make a conflict cycle up, but not an illegal history.
         let outcome = if is_in_doubt { Outcome::Pass } else { outcome };
         // A lost update often leaks its node too, and says more than the leak.
         Ok(match (outcome, failure) {
@@ -124,4 +120,22 @@ impl Tester {
     pub(crate) fn last(&self) -> Ref<'_, Machine> {
         self.simulator.last()
     }
+}
+
+/// Whether a committed transaction of a memory's history reads a cell that it has written.
+fn reads_own_write(history: &History) -> bool {
+    let writes = |op: &Op| op.args().len() > 1 && op.result() != Some(&Value::Bool(false));
+    let reads = |op: &Op| op.args().len() != 2;
+    let is_same_cell =
+        |a: &Op, b: &Op| (a.object(), a.args().first()) == (b.object(), b.args().first());
+    history
+        .transactions()
+        .filter(|each| each.status() == Status::Committed)
+        .any(|transaction| {
+            let ops = transaction.ops();
+            let earlier_writes = |at| ops.clone().take(at).filter(|op| writes(op));
+            ops.clone().enumerate().any(|(at, op)| {
+                reads(op) && earlier_writes(at).any(|write| is_same_cell(write, op))
+            })
+        })
 }

@@ -69,10 +69,16 @@ pub struct Stress {
 impl Stress {
     /// Fails if the target's condition does not apply to its subject, or takes a simulation to judge.
     pub fn new(target: &Target, seed: u64) -> Result<Self, Error> {
-        if let Some(condition) = target.condition().filter(|c| c.on_histories().is_none()) {
+        if let Some(condition) = target.condition().filter(|c| c.is_liveness()) {
             return Err(Error::Usage(format!(
                 "{condition} is judged on a simulated schedule, which real threads do not have"
             )));
+        }
+        if target.condition() == Some(Condition::ConflictSerializability)
+            && target.entry.vocabulary.is_program
+        {
+            let problem = "the monitor must know a transaction's accesses beforehand, and a program's are not known";
+            return Err(Error::Usage(problem.into()));
         }
         // Real atomics behave as the hardware has them, which is no model's doing.
         let target = target.clone().on(MemoryModel::Sc);
@@ -125,6 +131,10 @@ impl Stress {
         round.log.merge(&mut self.history, &mut self.origins);
         if let Err(failure) = ran {
             return self.blame(failure);
+        }
+        let accesses = std::mem::take(&mut *log::locked(&round.accesses));
+        if let Some(race) = crate::races::find(&self.target, &accesses) {
+            return Ok(Outcome::Fail(race));
         }
         // The verdict comes first: dropping a broken structure may well take the process down.
         let outcome = match &round.watch {

@@ -13,6 +13,7 @@ use super::delay::{self, Turnstile};
 use super::log::{Log, locked};
 use super::watch::{Watch, Watched};
 use crate::failure::{Failure, Kind};
+use crate::races::Access;
 use crate::scenario::{Scenario, Transaction, read_back};
 use crate::subject::{Attempt, Instance, Journal, Stamp};
 use crate::thread::Thread;
@@ -30,6 +31,8 @@ pub(super) struct Round {
     pub turnstile: Arc<Turnstile>,
     /// How many of the scenario's transactions have ended.
     pub progress: AtomicU64,
+    /// What the threads of a program did.
+    pub accesses: Mutex<Vec<(Thread, Access)>>,
     scenario: Scenario,
     /// Only the tear-down drops it. After a failure, its destructor may hang or crash.
     instance: Mutex<ManuallyDrop<Option<Arc<dyn Instance>>>>,
@@ -53,6 +56,7 @@ impl Round {
             scenario: scenario.clone(),
             instance: Mutex::default(),
             losers: Mutex::default(),
+            accesses: Mutex::default(),
         })
     }
 
@@ -123,6 +127,7 @@ impl Round {
             .map(|(watch, thread)| watch.transaction(thread, transaction));
         let recorder = Recorder {
             log: &self.log,
+            accesses: &self.accesses,
             watched: watched.map(RefCell::new),
             origin,
             retries: Cell::new(0),
@@ -155,6 +160,7 @@ impl Round {
 /// Records one transaction of the scenario. Its delays are all that reach uninstrumented code.
 struct Recorder<'a> {
     log: &'a Log,
+    accesses: &'a Mutex<Vec<(Thread, Access)>>,
     /// `None` keeps it out of the history.
     origin: Option<(Thread, usize)>,
     retries: Cell<u32>,
@@ -200,6 +206,12 @@ impl Journal for Recorder<'_> {
             }
         };
         self.add(event, || self.log.now(), pause)
+    }
+
+    fn note(&self, access: Access) {
+        if let Some((thread, _)) = self.origin.filter(|origin| origin.0 != Thread::MAIN) {
+            locked(self.accesses).push((thread, access));
+        }
     }
 
     fn backdate(&self, event: Event, stamp: Stamp) {

@@ -18,8 +18,8 @@ pub(crate) trait Journal {
     fn record(&self, event: Event) -> Stamp;
     /// Records an event as happening straight after this thread's last one, which had `stamp`.
     fn backdate(&self, event: Event, stamp: Stamp);
-    /// Records what a program did for the race detectors, if there are any.
-    fn note(&self, _access: Access) {}
+    /// Records what a program did for the race detectors.
+    fn note(&self, access: Access);
 }
 
 /// A call of [`Subject::run`](super::Subject::run), whatever the model.
