@@ -127,8 +127,15 @@ fn lesani_and_palsberg_on_small_programs() {
             "core-dstm-fixed",
             [true, true, true, true, true, true, false],
         ),
-        ("core-mcrt", [false; 7]),
-        ("core-mcrt-fixed", [false; 7]),
+        // Their anomaly is a read of an aborted write, which the conflict graph leaves out.
+        (
+            "core-mcrt",
+            [false, false, false, false, false, true, false],
+        ),
+        (
+            "core-mcrt-fixed",
+            [false, false, false, false, false, true, false],
+        ),
     ] {
         expect_on_small_programs(subject, conditions, row);
         let is_dstm = subject.starts_with("core-dstm");

@@ -30,9 +30,10 @@ fn a_finding_is_kept_until_after_its_repair() {
     let first = complaint(test.clone());
     let (finding, _) = first.split_once("Saved as").expect(&first);
 
-    // One run would not find it again.
-    assert!(test.clone().runs(1).search().unwrap().is_none());
-    let second = complaint(test.clone().runs(1));
+    // A search that would not find it again.
+    let mut brief = (0..100).map(|seed| test.clone().seed(seed).runs(1));
+    let blind = brief.find(|brief| brief.clone().search().unwrap().is_none());
+    let second = complaint(blind.unwrap());
     assert_eq!(second.split_once("Known from").expect(&second).0, finding);
 
     REPAIRED.store(true, SeqCst);

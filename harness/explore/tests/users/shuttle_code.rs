@@ -95,7 +95,9 @@ fn a_lost_wake_up() {
 
 #[test]
 fn an_endless_spin_but_no_healthy_one() {
-    let finding = assert_only_the_flaw_fails(test::<Spinning>(), &FORGETS, Kind::NoProgress);
+    assert_only_the_flaw_fails(test::<Spinning>(), &FORGETS, Kind::NoProgress);
+    let last_to_lock = test::<Spinning>().scenario(&[], &[&["add(3)"]]);
+    let finding = assert_only_the_flaw_fails(last_to_lock, &FORGETS, Kind::NoProgress);
     assert!(finding.contains("read-back  T2 [never ended]"), "{finding}");
 }
 
