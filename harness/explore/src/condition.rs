@@ -74,17 +74,11 @@ impl Condition {
 
     fn name(self) -> &'static str {
         match self {
-            Self::Serializability => "serializability",
-            Self::StrictSerializability => "strict-serializability",
-            Self::Opacity => "opacity",
-            Self::CausalConsistency => "causal-consistency",
-            Self::SnapshotIsolation => "snapshot-isolation",
-            Self::ConflictSerializability => "conflict-serializability",
             Self::ObstructionFreedom => "obstruction-freedom",
             Self::LivelockFreedom => "livelock-freedom",
             Self::RaceFreedom => "race-freedom",
             Self::RaceDiscipline => "race-discipline",
-            Self::Invariants => "invariants",
+            _ => (self.on_histories()).map_or("invariants", check::Condition::name),
         }
     }
 }
