@@ -63,7 +63,7 @@ fn peterson_and_dechev_table_1() {
                 expect(subject, condition, &options, true);
             }
         }
-        let options = format!("{scenario} --scheduler exhaustive --max-preemptions 2");
+        let options = format!("{scenario} --scheduler exhaustive");
         expect(subject, "opacity", &options, true);
     }
 }

@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
-use txfuzz_check::{Event, History};
+use txfuzz_check::{Event, History, Op};
 
 use crate::Tester;
 use crate::sim::{Step, site_text};
@@ -21,20 +21,26 @@ pub(crate) fn history_hash(history: &History) -> u64 {
             threads.resize_with(thread as usize + 1, FxHasher::default);
         }
         let hasher = &mut threads[thread as usize];
+        hash_event(event, hasher);
         match event {
             Event::Begin => ended.hash(hasher),
-            Event::Op(op) => (op.object(), op.operation(), op.args(), op.result()).hash(hasher),
-            Event::TryCommit => {}
-            Event::Commit | Event::Abort => {
-                matches!(event, Event::Commit).hash(hasher);
-                // A sum, so that it says how many of each thread have ended, but not in which order.
-                ended = ended.wrapping_add(scrambled(thread.into()));
-            }
+            // A sum, so that it says how many of each thread have ended, but not in which order.
+            Event::Commit | Event::Abort => ended = ended.wrapping_add(scrambled(thread.into())),
+            Event::Op(_) | Event::TryCommit => {}
         }
     }
     threads
         .iter()
         .fold(0, |hash, thread| scrambled(hash ^ thread.finish()))
+}
+
+/// Hashes what an event says of its own transaction.
+pub(crate) fn hash_event(event: Event<&Op>, hasher: &mut impl Hasher) {
+    match event {
+        Event::Op(op) => (op.object(), op.operation(), op.args(), op.result()).hash(hasher),
+        Event::Commit | Event::Abort => matches!(event, Event::Commit).hash(hasher),
+        Event::Begin | Event::TryCommit => {}
+    }
 }
 
 /// The output function of SplitMix64.

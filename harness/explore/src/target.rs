@@ -72,6 +72,13 @@ impl Target {
         Self { memory, ..self }
     }
 
+    /// Has the exhaustive search run every schedule, even of a transparent subject.
+    #[must_use]
+    pub fn stateless(mut self) -> Self {
+        self.entry.is_transparent = false;
+        self
+    }
+
     /// The subject.
     pub fn entry(&self) -> &Entry {
         &self.entry

@@ -20,6 +20,7 @@
 mod flaw;
 #[cfg(not(feature = "harness"))]
 mod real;
+mod recap;
 #[cfg(feature = "harness")]
 #[doc(hidden)]
 pub mod runtime;
@@ -33,6 +34,7 @@ use simulated as build;
 
 pub use build::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
 pub use flaw::{Breaks, Flaw, Origin};
+pub use recap::Recap;
 pub use std::sync::Arc;
 
 /// Atomics, shaped like [`std::sync::atomic`].

@@ -2,6 +2,7 @@
 
 use std::alloc::Layout;
 use std::cell::Cell;
+use std::hash::Hasher;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -104,6 +105,15 @@ pub trait Runtime {
     fn free(&self, address: usize, site: Site) -> Disposal;
     /// Runs `work` once the epoch rules allow.
     fn defer(&self, work: Box<dyn FnOnce()>);
+
+    /// Whether it wants to hear of [`Recap`](crate::Recap)s.
+    fn listens(&self) -> bool;
+    /// The thread starts a recap. Returns a number for it.
+    fn start_recap(&self) -> usize;
+    /// Of what the thread has learned since that start, it keeps what `live` writes.
+    fn keep(&self, recap: usize, live: &dyn Fn(&mut dyn Hasher), site: Site);
+    /// The new object at `address` depends only on what `parts` writes.
+    fn describe(&self, address: usize, parts: &dyn Fn(&mut dyn Hasher), site: Site);
 }
 
 /// What is left to do for an object that was reported as freed.
@@ -119,22 +129,27 @@ pub enum Disposal {
 
 thread_local! {
     static RUNTIME: Cell<Option<&'static dyn Runtime>> = const { Cell::new(None) };
+    static LISTENS: Cell<bool> = const { Cell::new(false) };
     static FLAW: Cell<Option<&'static Flaw>> = const { Cell::new(None) };
     static DELAY: Cell<Option<fn()>> = const { Cell::new(None) };
 }
 
 /// Runs `body` with the primitives of this thread routed to `runtime`.
 pub fn simulate<R>(runtime: &(dyn Runtime + 'static), body: impl FnOnce() -> R) -> R {
-    struct Restore(Option<&'static dyn Runtime>);
+    struct Restore(Option<&'static dyn Runtime>, bool);
     impl Drop for Restore {
         fn drop(&mut self) {
             RUNTIME.set(self.0);
+            LISTENS.set(self.1);
         }
     }
     // SAFETY: `Restore` takes the reference back before this function ends, and only this crate
     // can get at it meanwhile, which keeps it no longer than one operation.
     let runtime = unsafe { &*std::ptr::from_ref(runtime) };
-    let _restore = Restore(RUNTIME.replace(Some(runtime)));
+    let _restore = Restore(
+        RUNTIME.replace(Some(runtime)),
+        LISTENS.replace(runtime.listens()),
+    );
     body()
 }
 
@@ -151,6 +166,11 @@ pub fn inject_delay(delay: Option<fn()>) {
 #[inline]
 pub(crate) fn current() -> Option<&'static dyn Runtime> {
     RUNTIME.get()
+}
+
+#[inline]
+pub(crate) fn listener() -> Option<&'static dyn Runtime> {
+    LISTENS.get().then(current).flatten()
 }
 
 #[inline]

@@ -47,7 +47,7 @@ impl<const LEVELS: usize> Subject for Adapter<LEVELS> {
 }
 
 fn entry<const LEVELS: usize>(name: &'static str) -> Entry {
-    Entry::new::<Adapter<LEVELS>>(name).flaws(&[
+    Entry::new::<Adapter<LEVELS>>(name).transparent().flaws(&[
         &NO_LOGICAL_STATUS,
         &OWN_STAMP_MISREAD,
         &ABORT_STATE_FROM_OP,

@@ -1,8 +1,10 @@
 //! Running a transaction. Its owner and any number of helpers do the same, all at once.
 
+use std::hash::{Hash, Hasher};
 use std::ptr;
 
 use smallvec::SmallVec;
+use txfuzz_sync::Recap;
 use txfuzz_sync::epoch::Guard;
 
 use super::descriptor::{Step, Transaction};
@@ -28,6 +30,16 @@ pub(super) struct Run<'r, 'g, K, const LEVELS: usize> {
     pub(super) shares: usize,
     /// The nodes that this run linked or stamped, with what it left in them.
     pub(super) touched: SmallVec<[(&'g Node<K, LEVELS>, State<'g, K>); 4]>,
+}
+
+/// What changes in the course of a run.
+impl<K, const LEVELS: usize> Hash for Run<'_, '_, K, LEVELS> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (self.shares, self.touched.len()).hash(hasher);
+        for &(node, state) in &self.touched {
+            (ptr::from_ref(node), state).hash(hasher);
+        }
+    }
 }
 
 /// How an operation ended for one thread. Only the status says how it ended for the transaction.
@@ -70,8 +82,9 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
     /// Performs the steps from `first` on, and ends the transaction unless somebody else has.
     pub(super) fn finish_from(mut self, first: usize) -> Outcome {
         let descriptor = self.transaction.descriptor();
-        let mut verdict = descriptor.goal;
+        let (mut verdict, recap) = (descriptor.goal, Recap::start());
         for step in &descriptor.steps[first..] {
+            recap.keep((step.index, &self));
             if step.index > first && descriptor.outcome().is_some() {
                 break;
             }
@@ -83,36 +96,49 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
             };
             break;
         }
+        recap.keep((verdict, &self));
         // After the end, any verdict only loses this exchange.
         let outcome = descriptor.finish(verdict);
+        let report = if LOCAL_VERDICT.is_on() {
+            verdict
+        } else {
+            outcome
+        };
+        recap.keep((outcome, report, &self));
         self.sweep(outcome);
+        recap.keep((report, self.shares));
         // SAFETY: these are the shares that this run did not spend.
         unsafe { self.transaction.release(self.shares, self.guard) };
-        if LOCAL_VERDICT.is_on() {
-            return verdict;
-        }
-        outcome
+        report
     }
 
     fn perform(&mut self, step: &'g Step<K>) -> Progress {
-        let key = step.operation.key();
+        let (key, recap) = (step.operation.key(), Recap::start());
+        let levels = if step.operation.needs_key() {
+            1
+        } else {
+            LEVELS
+        };
         // Only the progress of another thread leads to a retry, so there is nothing to wait for.
         loop {
-            let position = self.towers.search(key, self.guard);
+            recap.keep(&self);
+            let position = self.towers.search(key, levels, self.guard);
             let node = match position.node_for(key) {
                 Some(node) => node,
                 None if step.operation.needs_key() => return Progress::Refused,
                 None if self.transaction.outcome().is_some() => return Progress::TooLate,
-                None => match self.link(step, position) {
+                None => match self.link(step, position, &recap) {
                     Some(_) if PRESTAMPED_LINK.is_on() => return Progress::Done,
                     Some(node) => node,
                     None => continue,
                 },
             };
-            match self.stamp(step, node) {
-                Some(progress) => return progress,
-                None => Towers::mark(node, self.guard),
+            recap.keep((ptr::from_ref(node), &self));
+            if let Some(progress) = self.stamp(step, node) {
+                return progress;
             }
+            recap.keep((ptr::from_ref(node), &self));
+            Towers::mark(node, self.guard);
         }
     }
 
@@ -122,6 +148,7 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
         &mut self,
         step: &'g Step<K>,
         position: Position<'g, K, StampWord<K>, LEVELS>,
+        recap: &Recap,
     ) -> Option<&'g Node<K, LEVELS>> {
         let before = false;
         let state = match PRESTAMPED_LINK.is_on() {
@@ -129,6 +156,8 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
             false => State::Vacant,
         };
         let node = Node::new(step.operation.key().clone(), StampWord::new(state));
+        Recap::describe(&*node, (ptr::from_ref(step), state));
+        recap.keep((ptr::from_ref(&*node), position.gaps(0..node.height), &self));
         let node = self.towers.insert(node, position, self.guard)?;
         self.shares -= usize::from(state != State::Vacant);
         self.touched.push((node, state));
@@ -137,8 +166,9 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
 
     /// Applies `step` to `node`. `None` if the node is dead.
     fn stamp(&mut self, step: &'g Step<K>, node: &'g Node<K, LEVELS>) -> Option<Progress> {
-        let word = &node.payload;
+        let (word, recap) = (&node.payload, Recap::start());
         loop {
+            recap.keep(&self);
             let state = word.load(self.guard);
             let is_present = match self.interpret(state, step) {
                 Meaning::Key { is_present } => is_present,
@@ -166,6 +196,7 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
                 _ => is_present,
             };
             let stamped = State::Stamped(Stamp { step, before });
+            recap.keep((state, stamped, &self));
             // SAFETY: this run has a share in hand.
             if unsafe { word.replace(state, stamped, self.guard) } {
                 self.shares -= 1;

@@ -7,10 +7,11 @@
 //! Stamps, statuses and the bottom level are `SeqCst`. A refusal writes nothing, so with anything
 //! weaker two refused transactions could see two commits in opposite orders.
 
+use std::hash::{Hash, Hasher};
 use std::ptr;
 
 use txfuzz_sync::atomic::Ordering::{Relaxed, SeqCst};
-use txfuzz_sync::epoch::{Atomic, Guard, Shared};
+use txfuzz_sync::epoch::{Atomic, Guard, Pointer, Shared};
 
 use super::Outcome;
 use super::descriptor::{Step, Transaction};
@@ -146,6 +147,12 @@ impl<K> Clone for State<'_, K> {
 }
 
 impl<K> Copy for State<'_, K> {}
+
+impl<K> Hash for State<'_, K> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.pack().into_usize().hash(hasher);
+    }
+}
 
 impl<K> PartialEq for State<'_, K> {
     fn eq(&self, other: &Self) -> bool {

@@ -1,5 +1,9 @@
 //! Removing the nodes of keys that a finished transaction left absent.
 
+use std::ptr;
+
+use txfuzz_sync::Recap;
+
 use super::Outcome;
 use super::flaws::UNLINK_BY_KEY;
 use super::run::{Node, Run};
@@ -10,7 +14,9 @@ impl<K: Key, const LEVELS: usize> Run<'_, '_, K, LEVELS> {
     /// Kills the nodes in which this run left an absent key. Whoever has changed one since has taken
     /// it over. So nobody kills another's vacant node, which two inserts could keep up for ever.
     pub(super) fn sweep(&self, outcome: Outcome) {
+        let recap = Recap::start();
         for &(node, state) in &self.touched {
+            recap.keep(ptr::from_ref(node));
             let is_garbage = match state {
                 State::Stamped(stamp) => !stamp.is_present_after(outcome),
                 State::Vacant | State::Dead => true,
@@ -27,7 +33,7 @@ impl<K: Key, const LEVELS: usize> Run<'_, '_, K, LEVELS> {
             self.towers.bury(node, self.guard);
         } else if let Some(found) = self
             .towers
-            .search(&node.key, self.guard)
+            .search(&node.key, 1, self.guard)
             .node_for(&node.key)
         {
             found.payload.clear(self.guard);

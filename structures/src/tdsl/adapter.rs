@@ -111,6 +111,8 @@ impl<O: Objects> Subject for Adapter<O> {
 
     fn new() -> Self {
         let clock = Clock::new();
+        // The search over states can name a word behind an `Arc` only if the set-up has met it.
+        clock.now();
         let objects = O::on(&clock);
         Self { clock, objects }
     }
@@ -165,6 +167,7 @@ pub(crate) fn subjects() -> [Entry; 3] {
             .flaws(QUEUE_FLAWS),
         Entry::new::<Adapter<Pairs>>("tdsl-skiplist")
             .about("TDSL's optimistic map, with its index and singletons")
+            .transparent()
             .flaws(MAP_FLAWS),
         Entry::new::<Adapter<(Items, Pairs)>>("tdsl-composed")
             .about("A TDSL queue and map in one transaction")

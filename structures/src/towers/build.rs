@@ -1,5 +1,6 @@
 //! Linking a new node, level by level.
 
+use txfuzz_sync::Recap;
 use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use txfuzz_sync::epoch::{Guard, Owned, Shared};
 
@@ -45,23 +46,25 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         if node.height == P::EXACT_LEVELS {
             return;
         }
-        let mut position = position.unwrap_or_else(|| self.search(&node.key, guard));
-        let (lowest, top) = (P::EXACT_LEVELS, node.height - 1);
-        for level in lowest..=top {
-            let level = if TOWER_BUILT_DOWNWARD.is_on() {
-                lowest + top - level
-            } else {
-                level
-            };
+        let recap = Recap::start();
+        let mut position = position.unwrap_or_else(|| self.search(&node.key, node.height, guard));
+        let mut unlinked = P::EXACT_LEVELS..node.height;
+        while let Some(level) = match TOWER_BUILT_DOWNWARD.is_on() {
+            true => unlinked.next_back(),
+            false => unlinked.next(),
+        } {
             if !self.link_shortcut(pointer, level, &mut position, guard) {
                 // SAFETY: this is the share of a link that will never be made.
                 unsafe { Node::release(pointer, guard) };
             }
+            recap.keep((level, position.gaps(unlinked.clone())));
         }
         // A link may have landed after the search that was to remove it. The top is marked first.
-        if node.tower[top].load(Acquire, guard).tag() == MARK && !RETIRE_LINKED_TOWER.is_on() {
+        let top = node.tower[node.height - 1].load(Acquire, guard);
+        if top.tag() == MARK && !RETIRE_LINKED_TOWER.is_on() {
             self.bury(node, guard);
         }
+        recap.keep(());
     }
 
     /// Links one level for the node's builder. False if the node is leaving: then the levels above
@@ -75,7 +78,7 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
     ) -> bool {
         // SAFETY: the builder holds the share of this level.
         let node = unsafe { pointer.deref() };
-        let mut aim = None;
+        let (mut aim, recap) = (None, Recap::start());
         loop {
             let (link, successor) = (position.links[level], position.successors[level]);
             if !(TOWER_KEEPS_OLD_SUCCESSOR.is_on() && aim.is_some()) {
@@ -96,7 +99,8 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
             if TOWER_SKIPS_BUSY_LEVEL.is_on() {
                 return false;
             }
-            *position = self.search(&node.key, guard);
+            recap.keep(aim.map(|node| node.as_raw()));
+            *position = self.search(&node.key, node.height, guard);
         }
     }
 }

@@ -7,6 +7,11 @@ mod build;
 pub(crate) mod flaws;
 mod node;
 
+use std::hash::{Hash, Hasher};
+use std::ops::Range;
+use std::ptr;
+
+use txfuzz_sync::Recap;
 use txfuzz_sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use txfuzz_sync::epoch::{self, Atomic, Guard, Shared};
 
@@ -31,9 +36,28 @@ pub(crate) struct Towers<K, P: Payload, const LEVELS: usize> {
 pub(crate) struct Position<'g, K, P, const LEVELS: usize> {
     /// The last node with a smaller key.
     pub(crate) below: Shared<'g, Node<K, P, LEVELS>>,
-    /// At each level, the pointer that leads to the successor.
+    /// At each level that was asked for, the pointer that leads to the successor.
     links: [&'g Atomic<Node<K, P, LEVELS>>; LEVELS],
     successors: [Shared<'g, Node<K, P, LEVELS>>; LEVELS],
+}
+
+impl<K, P, const LEVELS: usize> Position<'_, K, P, LEVELS> {
+    /// What a [`Recap`] must keep for a thread that will use only `levels`.
+    pub(crate) fn gaps(&self, levels: Range<usize>) -> impl Hash {
+        let gap = |level: usize| {
+            (
+                ptr::from_ref(self.links[level]),
+                self.successors[level].as_raw(),
+            )
+        };
+        std::array::from_fn::<_, LEVELS, _>(|level| levels.contains(&level).then(|| gap(level)))
+    }
+}
+
+impl<K, P, const LEVELS: usize> Hash for Position<'_, K, P, LEVELS> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (self.below.as_raw(), self.gaps(0..LEVELS)).hash(hasher);
+    }
 }
 
 impl<'g, K: Ord, P, const LEVELS: usize> Position<'g, K, P, LEVELS> {
@@ -52,23 +76,35 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         }
     }
 
-    /// Finds the place of `key`, and unlinks the marked nodes on the way.
-    pub(crate) fn search<'g>(&'g self, key: &K, guard: &'g Guard) -> Position<'g, K, P, LEVELS> {
+    /// Finds the place of `key` in the lowest `levels`, and unlinks the marked nodes on the way.
+    pub(crate) fn search<'g>(
+        &'g self,
+        key: &K,
+        levels: usize,
+        guard: &'g Guard,
+    ) -> Position<'g, K, P, LEVELS> {
+        let recap = Recap::start();
         // Only the progress of another thread spoils a try, so there is nothing to wait for.
         loop {
-            if let Some(position) = self.try_search(key, guard) {
+            recap.keep(());
+            if let Some(position) = self.try_search(key, levels, guard) {
                 return position;
             }
         }
     }
 
-    fn try_search<'g>(&'g self, key: &K, guard: &'g Guard) -> Option<Position<'g, K, P, LEVELS>> {
+    fn try_search<'g>(
+        &'g self,
+        key: &K,
+        levels: usize,
+        guard: &'g Guard,
+    ) -> Option<Position<'g, K, P, LEVELS>> {
         let mut position = Position {
             below: Shared::null(),
             links: self.head.each_ref(),
             successors: [Shared::null(); LEVELS],
         };
-        let mut tower = &self.head;
+        let (mut tower, recap) = (&self.head, Recap::start());
         for level in (0..LEVELS).rev() {
             let mut current = tower[level].load(Self::at(level, Acquire), guard);
             if current.tag() == MARK {
@@ -76,6 +112,7 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
             }
             // SAFETY: an unmarked pointer of a linked node led here while this thread was pinned.
             while let Some(node) = unsafe { current.as_ref() } {
+                recap.keep((level, &position, current.as_raw()));
                 let next = node.tower[level].load(Self::at(level, Acquire), guard);
                 if next.tag() == MARK {
                     Self::unlink(&tower[level], level, current, next.with_tag(0), guard)?;
@@ -86,8 +123,11 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
                 }
                 current = next.with_tag(0);
             }
-            position.links[level] = &tower[level];
-            position.successors[level] = current;
+            if level < levels {
+                position.links[level] = &tower[level];
+                position.successors[level] = current;
+            }
+            recap.keep((level, &position));
         }
         Some(position)
     }
@@ -115,9 +155,11 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
 
     /// Marks that very node for the next search to unlink. Any thread may, any number of times.
     pub(crate) fn mark(node: &Node<K, P, LEVELS>, guard: &Guard) {
+        let recap = Recap::start();
         for level in (0..node.height).rev() {
             // AcqRel: a search that restarts at this mark must then see the marks above it.
             node.tower[level].fetch_or(MARK, Self::at(level, AcqRel), guard);
+            recap.keep(level);
         }
     }
 
@@ -125,7 +167,7 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
     pub(crate) fn bury(&self, node: &Node<K, P, LEVELS>, guard: &Guard) {
         if node.height > 0 {
             Self::mark(node, guard);
-            self.search(&node.key, guard);
+            self.search(&node.key, 0, guard);
         }
     }
 

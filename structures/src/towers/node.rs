@@ -10,7 +10,7 @@ use super::Payload;
 pub(crate) struct Node<K, P, const LEVELS: usize> {
     pub(crate) key: K,
     pub(crate) payload: P,
-    pub(super) height: usize,
+    pub(crate) height: usize,
     /// One for being in the structure, and one for each shortcut that is linked or may yet be.
     shares: AtomicUsize,
     /// A marked pointer never changes again.

@@ -23,6 +23,10 @@ pub struct Exhaustive {
     #[arg(long, value_name = "N")]
     max_preemptions: Option<usize>,
 
+    /// Run every schedule, even of a subject whose states could be searched instead
+    #[arg(long)]
+    pub stateless: bool,
+
     /// Without a scenario: the threads of each program [default: 2]
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=8))]
     threads: Option<u8>,
@@ -51,6 +55,7 @@ pub struct Reach {
     bounds: String,
     programs: u64,
     schedules: u64,
+    states: u64,
     histories: u64,
 }
 
@@ -66,7 +71,7 @@ impl Exhaustive {
     }
 
     pub fn is_unused(&self) -> bool {
-        self.max_preemptions.is_none() && self.program_bounds() == [None; 5]
+        self.max_preemptions.is_none() && !self.stateless && self.program_bounds() == [None; 5]
     }
 
     pub fn search(
@@ -99,14 +104,19 @@ impl Exhaustive {
         let memory = tester.target().memory();
         let budget = limits.budget_or(DEFAULT_BUDGET);
         let (search, extent) = exhaust(tester, space, self.max_preemptions, seed, budget)?;
+        let trust = match extent.states {
+            0 => "",
+            _ => "; states as the structure's recaps describe them",
+        };
         let reach = Reach {
             exhausted: extent.exhausted,
             bounds: format!(
                 "{programs}; {preemptions}; {memory} memory; a yield waits for a change; the \
-                 structure's random choices as drawn from seed {seed}"
+                 structure's random choices as drawn from seed {seed}{trust}"
             ),
             programs: extent.programs,
             schedules: extent.schedules,
+            states: extent.states,
             histories: extent.histories,
         };
         Ok((search, reach))
@@ -122,10 +132,11 @@ impl fmt::Display for Reach {
         } else {
             "not exhausted"
         };
-        writeln!(
-            f,
-            "{state}: {programs} program(s), {schedules} schedules, {histories} distinct histories"
-        )?;
+        write!(f, "{state}: {programs} program(s), {schedules} schedules, ")?;
+        if self.states > 0 {
+            write!(f, "{} states, ", grouped(self.states))?;
+        }
+        writeln!(f, "{histories} distinct histories")?;
         let bounds = format!("bounds: {}. Nothing is claimed beyond them.", self.bounds);
         f.write_str(&textwrap::fill(&bounds, 100))
     }

@@ -62,7 +62,10 @@ struct Report {
 
 impl Test {
     pub fn run(self, subjects: &[Entry]) -> Result<Status> {
-        let target = self.aim.target(subjects, &self.subject)?;
+        let mut target = self.aim.target(subjects, &self.subject)?;
+        if self.exhaustive.stateless {
+            target = target.stateless();
+        }
         let load = |path: &PathBuf| Scenario::load(path, target.entry());
         let scenario = self.scenario.as_ref().map(load).transpose()?;
         let mut tester = Tester::new(&target)?;
@@ -109,7 +112,7 @@ impl Test {
         };
         ensure!(
             self.exhaustive.is_unused(),
-            "bounds on programs and preemptions need --scheduler exhaustive"
+            "--stateless and bounds on programs and preemptions need --scheduler exhaustive"
         );
         let budget = self.limits.budget_or(Budget::runs(DEFAULT_RUNS));
         Ok((sample(tester, scenario, sampler, seed, budget)?, None))

@@ -47,6 +47,11 @@ impl Sensitivity {
             weak_memory: target.memory == MemoryModel::Weak,
         }
     }
+
+    /// Whether only the newest values count, and only which transaction precedes which.
+    pub fn is_least(self) -> bool {
+        !self.all_events && !self.weak_memory
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -83,7 +88,7 @@ impl Footprint {
             (has(Effects::EXPOSED), EXPOSED, RETIRE | UNPIN),
             (is_seq_cst, SEQ_CST, 0),
             (is_full_fence, SEQ_CST, SEQ_CST),
-            (step.is_opaque(), 0, ANYTHING),
+            (step.is_opaque() || has(Effects::FREES_SHARED), 0, ANYTHING),
         ];
         let marks = marks.iter().filter(|mark| mark.0);
         let (is, minds) = marks.fold((0, 0), |(is, minds), mark| (is | mark.1, minds | mark.2));

@@ -4,6 +4,7 @@ mod footprint;
 mod freeze;
 mod order;
 mod programs;
+mod states;
 mod tree;
 mod waits;
 mod wakeup;
@@ -21,7 +22,9 @@ use rustc_hash::FxHashSet;
 pub use programs::Bounds;
 
 use self::freeze::Freezer;
+use self::states::Halt;
 use self::tree::Tree;
+use crate::policy::Policy;
 use crate::scenario::Scenario;
 use crate::search::{Budget, Ledger, Search};
 use crate::survey::history_hash;
@@ -45,6 +48,8 @@ pub struct Extent {
     pub programs: u64,
     /// The schedules that it ran, without those that turned out to repeat another.
     pub schedules: u64,
+    /// The states that it stored, where it searched over states.
+    pub states: u64,
     /// The histories that differ in results, ends or real-time order, summed over the scenarios.
     pub histories: u64,
 }
@@ -103,18 +108,27 @@ impl<'t> Explorer<'t> {
 
     /// Returns `false` if a failure or the budget stopped it.
     fn explore(&mut self, scenario: &Scenario) -> Result<bool, Error> {
+        self.histories.clear();
+        self.extent.programs += u64::from(self.ledger.goes_on());
+        if self.max_preemptions.is_none() && states::suit(self.tester.target()) {
+            match states::explore(self, scenario) {
+                Ok(()) => return Ok(true),
+                Err(Halt::Stopped) => return Ok(false),
+                Err(Halt::Error(error)) => return Err(*error),
+                Err(Halt::Uncovered) => {}
+            }
+        }
+        self.explore_schedules(scenario)
+    }
+
+    fn explore_schedules(&mut self, scenario: &Scenario) -> Result<bool, Error> {
         let target = self.tester.target();
         let tree = Rc::new(RefCell::new(Tree::new(target, self.max_preemptions)));
         let mut freezer = Freezer::new(target);
-        self.histories.clear();
-        self.extent.programs += u64::from(self.ledger.goes_on());
         while self.ledger.goes_on() {
-            self.ledger
-                .enter(self.tester.run_under(scenario, tree.clone(), None)?);
+            self.run(scenario, tree.clone())?;
             let mut tree = tree.borrow_mut();
             self.extent.schedules += u64::from(!tree.is_redundant());
-            self.extent.histories +=
-                u64::from(self.histories.insert(history_hash(&self.tester.history())));
             if self.ledger.has_failure() {
                 break;
             }
@@ -133,5 +147,13 @@ impl<'t> Explorer<'t> {
             }
         }
         Ok(false)
+    }
+
+    fn run(&mut self, scenario: &Scenario, policy: Rc<RefCell<dyn Policy>>) -> Result<(), Error> {
+        self.ledger
+            .enter(self.tester.run_under(scenario, policy, None)?);
+        let history = history_hash(&self.tester.history());
+        self.extent.histories += u64::from(self.histories.insert(history));
+        Ok(())
     }
 }

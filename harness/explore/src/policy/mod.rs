@@ -52,4 +52,9 @@ pub(crate) trait Policy {
     fn needs_tasks(&self) -> bool {
         false
     }
+
+    /// Whether the machine is to record what threads do between their steps.
+    fn needs_trail(&self) -> bool {
+        false
+    }
 }

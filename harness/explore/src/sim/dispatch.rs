@@ -163,7 +163,7 @@ impl Machine {
             self.threads[thread.index()].wants,
             self.pending[thread.index()].cell,
         ) {
-            (Some(hold), Some(lock)) => hold.acquired(self.cells[lock.index()].holders).is_none(),
+            (Some(hold), Some(lock)) => hold.acquired(self.cells[lock.index()].newest).is_none(),
             _ => false,
         }
     }

@@ -9,7 +9,7 @@ use super::step::site_text;
 use crate::failure::{Failure, Kind};
 use crate::thread::{Thread, Threads};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ObjectId(u32);
 
 #[derive(Clone, Copy)]
@@ -31,6 +31,7 @@ struct Object {
     /// Who retired or dropped it.
     ended: Option<(Thread, Site)>,
     life: Life,
+    users: Threads,
     destructed: bool,
 }
 
@@ -75,6 +76,7 @@ impl Heap {
             created: (by, site),
             ended: None,
             life: Life::Live,
+            users: Threads::NONE,
             destructed: false,
         });
         id
@@ -97,18 +99,28 @@ impl Heap {
         (offset < self.object(id).allocation.layout.size()).then_some((id, offset))
     }
 
+    pub fn count(&self) -> usize {
+        self.objects.len()
+    }
+
     fn object(&self, id: ObjectId) -> &Object {
         &self.objects[id.index()]
     }
 
     /// Checks a use, and says whether `thread`'s own pin is what makes it safe.
     #[inline]
-    pub fn check_use(&self, id: ObjectId, thread: Thread, site: Site) -> Result<bool, Failure> {
+    pub fn check_use(&mut self, id: ObjectId, thread: Thread, site: Site) -> Result<bool, Failure> {
+        self.objects[id.index()].users.insert(thread);
         match self.object(id).life {
             Life::Live => Ok(self.pinned.contains(thread)),
             Life::Retired { guards } => Ok(guards.contains(thread)),
             Life::Collected { .. } | Life::Dropped => Err(self.misuse(id, "uses", thread, site)),
         }
+    }
+
+    /// The concurrent threads that have used the object.
+    pub fn users(&self, id: ObjectId) -> Threads {
+        self.object(id).users.without(Thread::MAIN)
     }
 
     pub fn retire(&mut self, id: ObjectId, by: Thread, site: Site) -> Result<(), Failure> {

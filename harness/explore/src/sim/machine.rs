@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::num::NonZeroU64;
+use std::ops::Range;
 use std::rc::Rc;
 // All simulated threads are one real thread, so the words need no real ordering.
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,6 +13,7 @@ use txfuzz_sync::runtime::{Hold, Site, Word};
 use super::dispatch::{Handover, Mode};
 use super::heap::{Heap, ObjectId};
 use super::step::{Action, CellId, Effects, Step, site_text};
+use super::trail::{Note, Trail};
 use super::weak::WeakMemory;
 use crate::failure::{Failure, Kind};
 use crate::policy::Policy;
@@ -48,8 +50,19 @@ impl Record {
 pub(super) struct Cell {
     address: usize,
     object: Option<ObjectId>,
-    /// What it holds, if it is a lock.
-    pub holders: u64,
+    pub newest: u64,
+    initial: u64,
+}
+
+/// Where an address lies, in terms that hold in other executions too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Place<Object = ObjectId> {
+    /// In a tracked object, at an offset.
+    Object(Object, usize),
+    /// In the subject's own value, at an offset.
+    Subject(usize),
+    /// Elsewhere, in a word that the set-up has met.
+    Setup(CellId),
 }
 
 #[derive(Clone, Default)]
@@ -79,6 +92,7 @@ pub(crate) struct Machine {
     pub records: Vec<Record>,
     /// What the threads of a program did.
     pub accesses: Vec<(Thread, Access)>,
+    pub trail: Trail,
     pub failure: Option<Failure>,
 
     pub(super) mode: Mode,
@@ -106,11 +120,13 @@ pub(crate) struct Machine {
     /// Transactions that lost a conflict, by thread and index.
     pub(super) losers: Vec<(Thread, usize)>,
     pub(super) is_recording: bool,
-    pub(super) has_backdated: bool,
+    pub has_backdated: bool,
 
     pub(super) cells: Vec<Cell>,
     /// How many of them were met before the threads started.
     pub(super) setup_cells: usize,
+    /// The addresses of the subject's own value.
+    pub(super) subject: Range<usize>,
     pub(super) heap: Heap,
     pub(super) is_weak: bool,
     pub(super) weak: WeakMemory,
@@ -137,6 +153,7 @@ impl Machine {
         (self.is_recording, self.has_backdated, self.unsupported) = (true, false, None);
 
         self.decides_in_shuttle = policy.borrow().needs_tasks();
+        self.trail.reset(policy.borrow().needs_trail());
         self.policy = Some(policy);
         self.liveness = target
             .condition()
@@ -205,7 +222,8 @@ impl Machine {
         self.cells.push(Cell {
             address,
             object: self.heap.containing(address).map(|(object, _)| object),
-            holders: bits,
+            newest: bits,
+            initial: bits,
         });
         if self.is_weak {
             self.weak.add_cell(id, bits);
@@ -222,6 +240,7 @@ impl Machine {
 
     #[inline]
     pub(super) fn check_object(&mut self, object: ObjectId, site: Site) {
+        self.note(Note::Uses(object));
         match self.heap.check_use(object, self.current, site) {
             Ok(true) => {}
             Ok(false) => self.step().effects.add(Effects::EXPOSED),
@@ -238,6 +257,7 @@ impl Machine {
     }
 
     pub(super) fn draw_luck(&mut self) -> u64 {
+        self.note(Note::DrawsLuck);
         let luck = &mut self.me().luck;
         *luck = scrambled(*luck);
         *luck
@@ -277,6 +297,10 @@ impl Machine {
         self.threads.len()
     }
 
+    pub fn object_count(&self) -> usize {
+        self.heap.count()
+    }
+
     pub fn cell_count(&self) -> usize {
         self.cells.len()
     }
@@ -294,6 +318,38 @@ impl Machine {
                 None => 0,
             },
         )
+    }
+
+    /// Where `address` lies, if in a tracked object or in the subject.
+    pub fn place_of(&self, address: usize) -> Option<Place> {
+        match self.heap.containing(address) {
+            Some((object, offset)) => Some(Place::Object(object, offset)),
+            None => (self.subject.contains(&address))
+                .then(|| Place::Subject(address - self.subject.start)),
+        }
+    }
+
+    pub fn place_of_cell(&self, cell: CellId) -> Option<Place> {
+        let Cell {
+            address, object, ..
+        } = self.cells[cell.index()];
+        // A tracked object may have taken over the address of a word that is gone.
+        let is_true = |place: &Place| matches!(place, Place::Object(..)) == object.is_some();
+        (self.place_of(address).filter(is_true))
+            .or((cell.index() < self.setup_cells).then_some(Place::Setup(cell)))
+    }
+
+    /// What a word held when the threads started, or else when it was made.
+    pub fn initial_value(&self, cell: CellId) -> u64 {
+        self.cells[cell.index()].initial
+    }
+
+    /// Notes which words the set-up has met, and what it left in them.
+    pub(super) fn end_setup(&mut self) {
+        self.setup_cells = self.cells.len();
+        for cell in &mut self.cells {
+            cell.initial = cell.newest;
+        }
     }
 
     /// A name for a word that is the same in every run, such as `Node#2+16`.

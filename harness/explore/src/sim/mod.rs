@@ -10,6 +10,7 @@ mod panics;
 mod phases;
 mod runtime;
 mod step;
+mod trail;
 mod weak;
 
 use std::cell::{Ref, RefCell};
@@ -18,9 +19,11 @@ use std::sync::Arc;
 
 use txfuzz_check::History;
 
-pub(crate) use machine::{Machine, Record};
+pub(crate) use heap::ObjectId;
+pub(crate) use machine::{Machine, Place, Record};
 pub(crate) use panics::{catch_failure, install_hook};
 pub(crate) use step::{Action, CellId, Effects, SiteHash, Step, site_text};
+pub(crate) use trail::Note;
 
 use crate::policy::Policy;
 use crate::scenario::Scenario;

@@ -4,6 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 
 use super::dispatch::{Handover, Mode};
+use super::trail::Note;
 use super::weak::Channel;
 use super::{World, engine, panics};
 use crate::Abort;
@@ -23,6 +24,8 @@ impl World {
         let scenario = Rc::clone(&self.scenario.borrow());
         self.housekeeping(|| *self.instance.borrow_mut() = Some((self.target.entry.build)()));
         self.with_instance(|instance| {
+            let start = std::ptr::from_ref(instance).addr();
+            self.machine.borrow_mut().subject = start..start + size_of_val(instance);
             for (index, transaction) in scenario.setup().iter().enumerate() {
                 self.take_up(index, transaction);
                 self.run_alone(instance, transaction);
@@ -38,7 +41,7 @@ impl World {
             let has_work = |&thread: &Thread| !scenario.lane(thread).is_empty();
             machine.unfinished = scenario.threads().filter(has_work).collect();
             machine.unstarted = machine.unfinished;
-            machine.setup_cells = machine.cells.len();
+            machine.end_setup();
             machine.note_progress();
             drop(machine);
             // Shuttle comes back here when all threads have ended.
@@ -65,7 +68,10 @@ impl World {
                     let lost = Attempt::run(instance, transaction, self) == Err(Abort::Conflict);
                     let mut machine = self.machine.borrow_mut();
                     if !machine.retries_in_loop(lost) {
-                        machine.losers.extend(lost.then_some((thread, index)));
+                        if lost {
+                            machine.losers.push((thread, index));
+                            machine.note(Note::LosesConflict);
+                        }
                         break;
                     }
                 }

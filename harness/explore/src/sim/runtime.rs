@@ -1,6 +1,7 @@
 //! What the primitives of `txfuzz-sync` do inside a simulation.
 
 use std::cell::RefMut;
+use std::hash::Hasher;
 // All simulated threads are one real thread, so the words themselves need no real ordering.
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release, SeqCst};
 
@@ -9,8 +10,9 @@ use txfuzz_sync::runtime::{Allocation, Disposal, Hold, Runtime, Site, Word};
 
 use super::dispatch::{Handover, Mode};
 use super::step::{Action, CellId, Effects};
+use super::trail::Note;
 use super::weak::Channel;
-use super::{Machine, World, engine, panics};
+use super::{Machine, Place, World, engine, panics};
 use crate::thread::Threads;
 
 impl World {
@@ -149,7 +151,7 @@ impl Machine {
     fn replace(&mut self, word: &Word, value: u64, order: Ordering) {
         let (me, cell) = (self.current, self.cell());
         word.bits.store(value, Relaxed);
-        self.cells[cell.index()].holders = value;
+        self.cells[cell.index()].newest = value;
         self.step().value = value;
         if self.is_weak {
             self.weak.update(me, cell, value, order);
@@ -190,6 +192,8 @@ impl Runtime for World {
             if machine.is_weak {
                 value = machine.store_weakly(value, order);
             }
+            let cell = machine.cell();
+            machine.cells[cell.index()].newest = value;
         }
         word.bits.store(value, Relaxed);
     }
@@ -284,7 +288,7 @@ impl Runtime for World {
                 // The subject may catch its own panic and go on.
                 let mut machine = self.machine.borrow_mut();
                 let lock = machine.cell_of(word);
-                machine.cells[lock.index()].holders = released;
+                machine.cells[lock.index()].newest = released;
             }
         }
     }
@@ -304,6 +308,7 @@ impl Runtime for World {
             }
             let me = machine.current;
             machine.heap.pin(me);
+            machine.note(Note::Pins);
             machine.step().effects.add(Effects::PINS);
             if machine.is_weak {
                 // Crossbeam's pin is a full fence.
@@ -320,6 +325,7 @@ impl Runtime for World {
         if machine.me().guards == 0 {
             let me = machine.current;
             machine.heap.unpin(me);
+            machine.note(Note::Unpins);
             machine.step().effects.add(Effects::UNPINS);
             drop(machine);
             self.run_due_work();
@@ -328,7 +334,8 @@ impl Runtime for World {
 
     fn allocate(&self, allocation: Allocation, site: Site) {
         let machine = &mut *self.machine.borrow_mut();
-        machine.heap.allocate(allocation, machine.current, site);
+        let object = machine.heap.allocate(allocation, machine.current, site);
+        machine.note(Note::Allocates(object));
         if machine.is_weak {
             machine.weak.allocate(machine.current);
         }
@@ -336,14 +343,16 @@ impl Runtime for World {
 
     fn dereference(&self, address: usize, site: Site) {
         let mut machine = self.machine.borrow_mut();
-        if let Some((object, _)) = machine.heap.containing(address)
-            && !std::thread::panicking()
-        {
-            machine.check_object(object, site);
-            if machine.failure.is_some() {
-                drop(machine);
-                self.stop_unless_unwinding();
+        match machine.place_of(address) {
+            Some(Place::Object(object, _)) if !std::thread::panicking() => {
+                machine.check_object(object, site);
+                if machine.failure.is_some() {
+                    drop(machine);
+                    self.stop_unless_unwinding();
+                }
             }
+            Some(_) => {}
+            None => machine.note(Note::Uncovered),
         }
     }
 
@@ -353,6 +362,7 @@ impl Runtime for World {
             return false;
         };
         machine.step().effects.add(Effects::RETIRES);
+        machine.note(Note::Retires(object));
         machine.send(Channel::Epoch);
         if let Err(failure) = machine.heap.retire(object, machine.current, site) {
             machine.fail(failure);
@@ -366,6 +376,15 @@ impl Runtime for World {
             return Disposal::Untracked;
         };
         machine.step().effects.add(Effects::RETIRES);
+        if !machine
+            .heap
+            .users(object)
+            .without(machine.current)
+            .is_empty()
+        {
+            machine.step().effects.add(Effects::FREES_SHARED);
+        }
+        machine.note(Note::Frees(object));
         match machine.heap.free(object, machine.current, site) {
             Ok(()) => Disposal::DropInPlace,
             Err(failure) => {
@@ -379,6 +398,36 @@ impl Runtime for World {
         let mut machine = self.machine.borrow_mut();
         machine.step().effects.add(Effects::RETIRES);
         machine.send(Channel::Epoch);
+        machine.note(Note::Uncovered);
         machine.heap.defer(work);
+    }
+
+    fn listens(&self) -> bool {
+        self.machine.borrow().trail.is_on
+    }
+
+    fn start_recap(&self) -> usize {
+        let mut machine = self.machine.borrow_mut();
+        let number = machine.trail.notes.len();
+        machine.note(Note::StartsRecap);
+        number
+    }
+
+    fn keep(&self, recap: usize, live: &dyn Fn(&mut dyn Hasher), site: Site) {
+        let mut machine = self.machine.borrow_mut();
+        let live = machine.trail.add_words(live);
+        machine.note(Note::Keeps { recap, site, live });
+    }
+
+    fn describe(&self, address: usize, parts: &dyn Fn(&mut dyn Hasher), site: Site) {
+        let mut machine = self.machine.borrow_mut();
+        if let Some((object, _)) = machine.heap.containing(address) {
+            let parts = machine.trail.add_words(parts);
+            machine.note(Note::Describes {
+                object,
+                site,
+                parts,
+            });
+        }
     }
 }

@@ -149,6 +149,8 @@ impl Effects {
     /// It is the last before the thread's next `begin` step. A retried closure ends without that.
     pub const FINISHES: Self = Self(1 << 7);
     pub const COMMITS: Self = Self(1 << 8);
+    /// It freed, at once, an object that another thread has used. No pin protects against that.
+    pub const FREES_SHARED: Self = Self(1 << 9);
 
     pub fn has(self, effect: Self) -> bool {
         self.0 & effect.0 != 0

@@ -46,6 +46,7 @@ pub struct Entry {
     pub(crate) claim: Condition,
     pub(crate) flaws: Vec<&'static Flaw>,
     pub(crate) meant_to_fail: bool,
+    pub(crate) is_transparent: bool,
     pub(crate) patience: u32,
     /// What scenarios may say.
     pub(crate) vocabulary: Vocabulary,
@@ -84,6 +85,7 @@ impl Entry {
             claim: Condition::Opacity,
             flaws: Vec::new(),
             meant_to_fail: false,
+            is_transparent: false,
             patience: 10_000,
             vocabulary: Vocabulary::new(Arc::clone(&objects), style),
             objects,
@@ -128,6 +130,18 @@ impl Entry {
     pub fn patience(self, steps: u32) -> Self {
         Self {
             patience: steps,
+            ..self
+        }
+    }
+
+    /// Promises that the structure's whole state shows in its atomics: no plain field changes
+    /// after the step that made its object, and threads carry nothing from one transaction into
+    /// the next. The exhaustive search can then visit each state once, instead of each schedule,
+    /// and it trusts the structure's [`Recap`](txfuzz_sync::Recap)s.
+    #[must_use]
+    pub fn transparent(self) -> Self {
+        Self {
+            is_transparent: true,
             ..self
         }
     }

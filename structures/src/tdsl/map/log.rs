@@ -123,7 +123,7 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> MapLog<'a, K, V, LEVELS> {
     ) -> Result<Place<'a, K, V, LEVELS>, Conflict> {
         let mut bound = key;
         let (mut predecessor, mut successor) = loop {
-            let hint = keep(self.map.index.search(bound, &snapshot.guard).below);
+            let hint = keep(self.map.index.search(bound, 0, &snapshot.guard).below);
             match self.read_next(hint, snapshot)? {
                 Some(next) => break (hint, next),
                 None => bound = &SkipList::node(hint).ok_or(Conflict)?.key,

@@ -96,7 +96,7 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
         let next = |cell: &Cell<K, V, LEVELS>| peek(cell, || cell.next.load(Acquire, guard));
         let mut bound = key;
         let (mut predecessor, mut successor) = loop {
-            let hint = map.index.search(bound, guard).below;
+            let hint = map.index.search(bound, 0, guard).below;
             match next(map.cell(hint)) {
                 Ok(successor) => break (map.cell(hint), successor),
                 Err(Conflict) => bound = &SkipList::node(hint).ok_or(Conflict)?.key,

@@ -1,0 +1,280 @@
+//! Reads the behaviour of threads off a real execution.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
+use std::ops::Range;
+
+use smallvec::SmallVec;
+use txfuzz_check::History;
+
+use super::behaviour::{Behaviour, Deed, Local, Move};
+use super::state::{Content, Slot};
+use crate::sim::{Action, CellId, Effects, Machine, Note, ObjectId, Place, Step};
+use crate::survey::hash_event;
+use crate::thread::Thread;
+
+/// Why an execution does not fit into a [`Behaviour`].
+pub(super) enum Misfit {
+    /// It used something that states do not cover, such as a lock or a wait loop.
+    Uncovered,
+    /// The step with this index contradicts an earlier execution.
+    Contradiction(usize),
+}
+
+fn digest(thing: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(thing)
+}
+
+/// All that a thread's next step can depend on, but for the value that it reads.
+#[derive(Clone, Copy, Hash)]
+struct Mind {
+    /// What it has read in this transaction, less what it has forgotten.
+    knowledge: u64,
+    /// What no recap takes away: who it is, its events, and how often it has drawn random bits.
+    past: u64,
+    /// How many objects it has made and not discarded.
+    objects: usize,
+    /// Whether it has written nowhere but into the latest of them since it made that.
+    is_latest_private: bool,
+}
+
+impl Mind {
+    fn of(thread: Thread) -> Self {
+        Self {
+            knowledge: 0,
+            past: digest(thread),
+            objects: 0,
+            is_latest_private: false,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Object {
+    life: Slot,
+    /// Decides what its plain fields hold, and what its words first held.
+    name: u64,
+    creator: Thread,
+    /// How many objects its creator had then.
+    rank: usize,
+}
+
+/// One execution, as far as it has been read.
+struct Lesson<'a> {
+    behaviour: &'a mut Behaviour,
+    machine: &'a Machine,
+    me: Thread,
+    minds: Vec<Mind>,
+    objects: Vec<Option<Object>>,
+    /// By the note that started it, what a recap does not take away.
+    recaps: Vec<u64>,
+    contents: Vec<Content>,
+}
+
+pub(super) fn first_state(behaviour: &mut Behaviour, thread: Thread) -> Local {
+    behaviour.local(digest(Mind::of(thread)))
+}
+
+/// Adds the steps of an execution to `behaviour`, and checks those that it has already.
+pub(super) fn learn(
+    behaviour: &mut Behaviour,
+    machine: &Machine,
+    history: &History,
+) -> Result<(), Misfit> {
+    if machine.has_backdated || machine.steered < machine.steps.len() {
+        return Err(Misfit::Uncovered);
+    }
+    let threads = (0..machine.thread_count()).map(Thread::new);
+    let mut locals: Vec<_> = threads.clone().map(|t| first_state(behaviour, t)).collect();
+    let mut lesson = Lesson {
+        behaviour,
+        machine,
+        me: Thread::MAIN,
+        minds: threads.map(Mind::of).collect(),
+        objects: vec![None; machine.object_count()],
+        recaps: vec![0; machine.trail.notes.len()],
+        contents: vec![0; machine.cell_count()],
+    };
+    let mut notes = machine.trail.notes.iter().enumerate().peekable();
+    let events = machine.records.iter().zip(history.events());
+    let mut events = (events.filter(|event| event.0.thread != Thread::MAIN)).peekable();
+    for (at, step) in machine.steps.iter().enumerate() {
+        lesson.me = step.thread;
+        let Access { read, write } = lesson.access(step)?;
+        let mut deeds = SmallVec::from_iter((step.action == Action::Begin).then_some(Deed::Begins));
+        while let Some((index, (_, note))) = notes.next_if(|(_, note)| note.0 == at) {
+            let is_repeat =
+                |deed: &Deed| matches!(deed, Deed::Uses(_)) && deeds.last() == Some(deed);
+            let deed = lesson.note(index, note)?.filter(|deed| !is_repeat(deed));
+            deeds.extend(deed);
+        }
+        let mind = lesson.mind();
+        while let Some((_, (_, event))) = events.next_if(|event| event.0.steps == at + 1) {
+            let mut hasher = DefaultHasher::new();
+            hasher.write_u64(mind.past);
+            hash_event(event, &mut hasher);
+            mind.past = hasher.finish();
+        }
+        if step.effects.has(Effects::FINISHES) {
+            mind.knowledge = 0;
+            deeds.push(Deed::Ends);
+        }
+
+        let state = digest(*mind);
+        let (next, (reads, found)) = (lesson.behaviour.local(state), read.unzip());
+        let from = std::mem::replace(&mut locals[step.thread.index()], next);
+        let taken = Move {
+            found: found.unwrap_or(0),
+            write,
+            deeds,
+            next,
+        };
+        (lesson.behaviour.add(from, reads, taken)).map_err(|_| Misfit::Contradiction(at))?;
+    }
+    Ok(())
+}
+
+#[derive(Default)]
+struct Access {
+    read: Option<(Slot, Content)>,
+    write: Option<(Slot, Content)>,
+}
+
+impl Lesson<'_> {
+    fn mind(&mut self) -> &mut Mind {
+        &mut self.minds[self.me.index()]
+    }
+
+    fn access(&mut self, step: &Step) -> Result<Access, Misfit> {
+        use Action::{Lock, Opaque, Store, Unlock, Yield};
+        if matches!(step.action, Lock | Unlock | Yield | Opaque) {
+            return Err(Misfit::Uncovered);
+        }
+        let mut access = Access::default();
+        if let Some(cell) = step.cell {
+            let (word, before) = (self.word(cell)?, self.contents[cell.index()]);
+            access.read = (step.action != Store).then_some((word, before));
+            if step.writes() {
+                let after = self.named(step.value) ^ self.named(self.machine.initial_value(cell));
+                self.contents[cell.index()] = after;
+                // An update that changes nothing is as good as a load.
+                access.write = Some((word, after)).filter(|&write| Some(write) != access.read);
+                let place = self.machine.place_of_cell(cell);
+                self.mind().is_latest_private =
+                    matches!(place, Some(Place::Object(object, _)) if self.is_private(object));
+            }
+        }
+        let mind = self.mind();
+        mind.knowledge = digest((*mind, access.read.map(|(_, content)| content)));
+        Ok(access)
+    }
+
+    fn is_private(&mut self, object: ObjectId) -> bool {
+        let (Object { creator, rank, .. }, mind) = (self.object(object), *self.mind());
+        mind.is_latest_private && (creator, rank + 1) == (self.me, mind.objects)
+    }
+
+    fn note(&mut self, index: usize, note: &Note) -> Result<Option<Deed>, Misfit> {
+        let mind = *self.mind();
+        match *note {
+            Note::Uncovered => return Err(Misfit::Uncovered),
+            Note::Pins => return Ok(Some(Deed::Pins)),
+            Note::Unpins => return Ok(Some(Deed::Unpins)),
+            Note::Uses(object) => return Ok(Some(Deed::Uses(self.object(object).life))),
+            Note::Retires(object) => {
+                self.mind().is_latest_private = false;
+                return Ok(Some(Deed::Retires(self.object(object).life)));
+            }
+            Note::Frees(object) => return Ok(Some(self.free(object))),
+            Note::Allocates(object) => {
+                self.objects[object.index()] = Some(Object {
+                    life: self.behaviour.slots.life(self.me, mind.objects),
+                    name: digest(mind),
+                    creator: self.me,
+                    rank: mind.objects,
+                });
+                *self.mind() = Mind {
+                    objects: mind.objects + 1,
+                    is_latest_private: true,
+                    ..mind
+                };
+            }
+            Note::Describes {
+                object,
+                site,
+                ref parts,
+            } => {
+                let old = self.object(object);
+                let name = self.digest_words((mind.past, old.rank, site), parts);
+                self.objects[object.index()] = Some(Object { name, ..old });
+            }
+            Note::DrawsLuck => self.mind().past = digest((mind.past, "draws")),
+            Note::LosesConflict => self.mind().past = digest((mind.past, "loses")),
+            Note::StartsRecap => {
+                self.recaps[index] = digest(mind);
+                self.mind().knowledge = self.recaps[index];
+            }
+            Note::Keeps {
+                recap,
+                site,
+                ref live,
+            } => {
+                self.mind().knowledge = self.digest_words((self.recaps[recap], site), live);
+            }
+        }
+        Ok(None)
+    }
+
+    /// A thread that loses a race often drops what it has just made. Its next object then takes
+    /// that slot, or else every further try would be a state of its own.
+    fn free(&mut self, id: ObjectId) -> Deed {
+        let (object, is_private) = (self.object(id), self.is_private(id));
+        self.mind().is_latest_private = false;
+        if !is_private {
+            return Deed::Frees(object.life);
+        }
+        self.mind().objects -= 1;
+        // A pointer to it must not pass for one to its successor.
+        let name = digest((object.name, "dangles"));
+        self.objects[id.index()] = Some(Object { name, ..object });
+        Deed::Discards(object.life)
+    }
+
+    /// One that no thread has allocated is of the set-up, which is always the same.
+    fn object(&mut self, object: ObjectId) -> Object {
+        let rank = object.index();
+        *self.objects[rank].get_or_insert_with(|| Object {
+            life: self.behaviour.slots.life(Thread::MAIN, rank),
+            name: digest(rank),
+            creator: Thread::MAIN,
+            rank,
+        })
+    }
+
+    fn word(&mut self, cell: CellId) -> Result<Slot, Misfit> {
+        let place = match self.machine.place_of_cell(cell).ok_or(Misfit::Uncovered)? {
+            Place::Object(object, offset) => Place::Object(self.object(object).life, offset),
+            Place::Subject(offset) => Place::Subject(offset),
+            Place::Setup(cell) => Place::Setup(cell),
+        };
+        Ok(self.behaviour.slots.word(place))
+    }
+
+    fn digest_words(&mut self, context: impl Hash, words: &Range<usize>) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        context.hash(&mut hasher);
+        for &word in &self.machine.trail.words[words.clone()] {
+            hasher.write_u64(self.named(word));
+        }
+        hasher.finish()
+    }
+
+    /// `value`, or if it is an address, what that is called in every execution.
+    fn named(&mut self, value: u64) -> u64 {
+        let address = usize::try_from(value).ok();
+        match address.and_then(|address| self.machine.place_of(address)) {
+            Some(Place::Object(object, offset)) => digest((self.object(object).name, offset)),
+            Some(place) => digest(place),
+            None => value,
+        }
+    }
+}

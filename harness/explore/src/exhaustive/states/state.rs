@@ -1,0 +1,299 @@
+//! A state of the whole scenario, as a row of numbers that can be changed and changed back.
+
+use rustc_hash::FxHashMap;
+
+use super::behaviour::{Deed, Local, Move, Options};
+use crate::sim::Place;
+use crate::survey::scrambled;
+use crate::thread::Thread;
+
+/// A position in the row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Slot(u32);
+
+/// What a slot holds. For a word, 0 stands for its initial value.
+pub(super) type Content = u64;
+
+impl Slot {
+    /// How many transactions of each thread have ended.
+    const ENDED: Self = Self(0);
+    /// Which of them preceded each transaction that has begun.
+    const PRECEDENCE: Self = Self(1);
+    const PINNED: Self = Self(2);
+    /// Holds nothing. It stands for the moments of retirement.
+    const EPOCH: Self = Self(3);
+    const FIXED: u32 = 4;
+}
+
+/// An object's life: 0 until it is retired, and then this bit with those of the threads that
+/// guard it. The main thread, whose bit it is, guards nothing.
+const FREED: Content = 1;
+
+/// Gives words and objects their slots.
+#[derive(Default)]
+pub(super) struct Slots {
+    words: FxHashMap<Place<Slot>, Slot>,
+    lives: FxHashMap<(Thread, usize), Slot>,
+    /// Each object's life, and its words.
+    objects: Vec<(Slot, Vec<Slot>)>,
+}
+
+impl Slots {
+    fn count(&self) -> u32 {
+        Slot::FIXED + (self.words.len() + self.lives.len()) as u32
+    }
+
+    /// The life of the object that `creator` made after `earlier` others.
+    pub fn life(&mut self, creator: Thread, earlier: usize) -> Slot {
+        let next = Slot(self.count());
+        *self.lives.entry((creator, earlier)).or_insert_with(|| {
+            self.objects.push((next, Vec::new()));
+            next
+        })
+    }
+
+    pub fn word(&mut self, place: Place<Slot>) -> Slot {
+        let next = Slot(self.count());
+        *self.words.entry(place).or_insert_with(|| {
+            let is_home = |life| matches!(place, Place::Object(home, _) if home == life);
+            if let Some((_, words)) = self.objects.iter_mut().find(|object| is_home(object.0)) {
+                words.push(next);
+            }
+            next
+        })
+    }
+
+    fn words_of(&self, life: Slot) -> &[Slot] {
+        let object = self.objects.iter().find(|object| object.0 == life);
+        object.map_or(&[], |(_, words)| words)
+    }
+}
+
+/// What some steps touch. Slots 128 apart are taken for one another, which costs only reduction.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) struct Touches {
+    looks: u128,
+    changes: u128,
+}
+
+impl Touches {
+    fn look(&mut self, slot: Slot) {
+        self.looks |= 1 << (slot.0 % u128::BITS);
+    }
+
+    fn change(&mut self, slot: Slot) {
+        self.changes |= 1 << (slot.0 % u128::BITS);
+    }
+
+    /// Changes to one slot commute, unless one of them also looks at it.
+    fn overwrite(&mut self, slot: Slot) {
+        self.look(slot);
+        self.change(slot);
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.looks |= other.looks;
+        self.changes |= other.changes;
+    }
+
+    pub fn conflicts_with(&self, other: &Self) -> bool {
+        self.looks & other.changes | other.looks & self.changes != 0
+    }
+}
+
+/// A step used, retired or freed an object that was gone.
+pub(super) struct Misuse;
+
+/// 96 bits that stand for a state.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Key([u32; 3]);
+
+impl std::hash::Hash for Key {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        hasher.write_u64(u64::from(self.0[0]) << 32 | u64::from(self.0[1]));
+    }
+}
+
+/// What it takes to change a state back.
+#[derive(Clone, Copy)]
+pub(super) struct Savepoint {
+    changes: usize,
+    hash: u128,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    pub locals: Vec<Local>,
+    row: Vec<Content>,
+    /// Of the row.
+    hash: u128,
+    undo: Vec<(Slot, Content)>,
+}
+
+/// What one number adds to a hash. Zero adds nothing, so the row may grow.
+#[inline]
+fn share(position: u64, content: u64) -> u128 {
+    let half = |salt: u64| u128::from(scrambled(content ^ position.wrapping_mul(salt)));
+    match content {
+        0 => 0,
+        _ => half(0xD6E8_FEB8_6659_FD93) << 64 | half(0xA076_1D64_78BD_642F),
+    }
+}
+
+impl State {
+    pub fn make_room(&mut self, slots: &Slots) {
+        self.row.resize(slots.count() as usize, 0);
+    }
+
+    #[inline]
+    pub fn key(&self) -> Key {
+        let locals = (1 << 32..).zip(&self.locals);
+        let hash = locals.fold(self.hash, |hash, (at, local)| {
+            hash ^ share(at, local.0.into())
+        });
+        Key([0, 32, 64].map(|shift| (hash >> shift) as u32))
+    }
+
+    /// What a thread with these options would read.
+    #[inline]
+    pub fn found_by(&self, options: &Options) -> Content {
+        options.reads.map_or(0, |word| self.get(word))
+    }
+
+    #[inline]
+    fn get(&self, slot: Slot) -> Content {
+        self.row[slot.0 as usize]
+    }
+
+    #[inline]
+    fn set(&mut self, slot: Slot, content: Content) {
+        let old = std::mem::replace(&mut self.row[slot.0 as usize], content);
+        if old != content {
+            let position = u64::from(slot.0) + 1;
+            self.hash ^= share(position, old) ^ share(position, content);
+            self.undo.push((slot, old));
+        }
+    }
+
+    #[inline]
+    pub fn save(&self) -> Savepoint {
+        Savepoint {
+            changes: self.undo.len(),
+            hash: self.hash,
+        }
+    }
+
+    #[inline]
+    pub fn restore(&mut self, savepoint: Savepoint) {
+        for (slot, old) in self.undo.drain(savepoint.changes..).rev() {
+            self.row[slot.0 as usize] = old;
+        }
+        self.hash = savepoint.hash;
+    }
+
+    /// Changes the row as `step` does, which has read `reads`.
+    #[inline]
+    pub fn apply(
+        &mut self,
+        thread: Thread,
+        reads: Option<Slot>,
+        step: &Move,
+        slots: &Slots,
+    ) -> Result<Touches, Misuse> {
+        let mut touches = Touches::default();
+        if let Some(word) = reads {
+            touches.look(word);
+        }
+        if let Some((word, content)) = step.write {
+            touches.overwrite(word);
+            self.set(word, content);
+        }
+        let me = 1 << thread.index();
+        for &deed in &step.deeds {
+            match deed {
+                Deed::Uses(life) => self.check_use(me, life, &mut touches)?,
+                _ => self.perform(me, deed, slots, &mut touches)?,
+            }
+        }
+        Ok(touches)
+    }
+
+    #[inline]
+    fn check_use(&self, me: u64, life: Slot, touches: &mut Touches) -> Result<(), Misuse> {
+        touches.look(life);
+        let guards = match self.get(life) {
+            0 => self.get(Slot::PINNED),
+            FREED => return Err(Misuse),
+            guards => guards,
+        };
+        if guards & me == 0 {
+            touches.look(Slot::EPOCH);
+            touches.look(Slot::PINNED);
+        }
+        Ok(())
+    }
+
+    fn perform(
+        &mut self,
+        me: u64,
+        deed: Deed,
+        slots: &Slots,
+        touches: &mut Touches,
+    ) -> Result<(), Misuse> {
+        let (ended, pinned) = (self.get(Slot::ENDED), self.get(Slot::PINNED));
+        match deed {
+            Deed::Uses(life) => self.check_use(me, life, touches)?,
+            Deed::Begins => {
+                touches.look(Slot::ENDED);
+                let before = self.get(Slot::PRECEDENCE);
+                self.set(
+                    Slot::PRECEDENCE,
+                    before.wrapping_add(scrambled(scrambled(ended) ^ me)),
+                );
+            }
+            Deed::Ends => {
+                touches.change(Slot::ENDED);
+                self.set(Slot::ENDED, ended.wrapping_add(scrambled(me)));
+            }
+            Deed::Pins => {
+                touches.look(Slot::EPOCH);
+                self.set(Slot::PINNED, pinned | me);
+            }
+            Deed::Unpins => {
+                touches.change(Slot::PINNED);
+                self.set(Slot::PINNED, pinned & !me);
+                for &(life, _) in &slots.objects {
+                    if self.get(life) & me != 0 {
+                        self.set_life(life, self.get(life) & !me, slots);
+                    }
+                }
+            }
+            Deed::Retires(life) | Deed::Frees(life) if self.get(life) != 0 => return Err(Misuse),
+            Deed::Retires(life) => {
+                touches.change(Slot::EPOCH);
+                touches.look(life);
+                self.set_life(life, FREED | pinned, slots);
+            }
+            Deed::Frees(life) => {
+                touches.overwrite(life);
+                self.set_life(life, FREED, slots);
+            }
+            Deed::Discards(life) => self.wipe(life, slots),
+        }
+        Ok(())
+    }
+
+    fn set_life(&mut self, life: Slot, content: Content, slots: &Slots) {
+        self.set(life, content);
+        if content == FREED {
+            // What a freed object held must not tell states apart.
+            self.wipe(life, slots);
+        }
+    }
+
+    fn wipe(&mut self, life: Slot, slots: &Slots) {
+        for &word in slots.words_of(life) {
+            self.set(word, 0);
+        }
+    }
+}
