@@ -23,6 +23,12 @@ const MAPS: [&str; 3] = [
        threads = [["get(1); put(3, 31)"], ["get(3); put(1, 11)"]]"#,
 ];
 
+fn load(text: &str, target: &Target) -> Scenario {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, text).unwrap();
+    Scenario::load(file.path(), target.entry()).unwrap()
+}
+
 /// Whether an execution failed, and how far the search got. A false recap is an error.
 fn search(target: &Target, scenario: &Scenario, seed: u64, runs: u64) -> (bool, Extent) {
     let (tester, space) = (&mut Tester::new(target).unwrap(), Space::Scenario(scenario));
@@ -36,11 +42,9 @@ fn agree(subject: &str, scenarios: &[&str], seeds: u64) {
     let flaws = sound.entry().known_flaws().iter();
     let flawed = flaws.map(|flaw| sound.clone().with_flaw(flaw.name()).unwrap());
     let flawed: Vec<_> = flawed.filter(|t| t.memory() == MemoryModel::Sc).collect();
-    let file = tempfile::NamedTempFile::new().unwrap();
     let mut compared = 0;
     for text in scenarios {
-        std::fs::write(&file, text).unwrap();
-        let scenario = Scenario::load(file.path(), sound.entry()).unwrap();
+        let scenario = load(text, &sound);
         let each_seed = (0..seeds).map(|seed| (&sound, seed));
         for (target, seed) in each_seed.chain(flawed.iter().zip((0..seeds).cycle())) {
             let context = format!("{}, seed {seed}: {text}", target.label());
@@ -66,6 +70,19 @@ fn agree(subject: &str, scenarios: &[&str], seeds: u64) {
 #[test]
 fn lftt_list() {
     agree("lftt-list", &SETS, 1);
+}
+
+/// Its steps lie outside its descriptor, where addresses have no names.
+#[test]
+fn a_long_transaction_falls_back_on_schedules() {
+    let target = Target::named(&txfuzz_structures::subjects(), "lftt-list").unwrap();
+    let long = "insert(1); insert(2); insert(3); insert(4); insert(5)";
+    let scenario = load(
+        &format!(r#"threads = [["{long}"], ["contains(9)"]]"#),
+        &target,
+    );
+    let (fails, extent) = search(&target, &scenario, 0, 100_000);
+    assert_eq!((fails, extent.exhausted, extent.states), (false, true, 0));
 }
 
 #[test]

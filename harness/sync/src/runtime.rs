@@ -59,6 +59,8 @@ pub struct Allocation {
     pub layout: Layout,
     /// Drops the object in place.
     pub destructor: unsafe fn(*mut u8),
+    /// Whether that does anything.
+    pub needs_drop: bool,
     /// The name of its type.
     pub type_name: &'static str,
 }
@@ -103,6 +105,8 @@ pub trait Runtime {
     fn retire(&self, address: usize, site: Site) -> bool;
     /// The object at `address` is freed now.
     fn free(&self, address: usize, site: Site) -> Disposal;
+    /// The thread is done with the latest object that it was told to drop in place.
+    fn end_free(&self);
     /// Runs `work` once the epoch rules allow.
     fn defer(&self, work: Box<dyn FnOnce()>);
 

@@ -84,6 +84,7 @@ impl Footprint {
             (sensitivity.all_events && is_event, EVENT, EVENT),
             (has(Effects::PINS), PIN, RETIRE),
             (has(Effects::UNPINS), UNPIN, 0),
+            (has(Effects::DEFERS), 0, ANYTHING),
             (has(Effects::RETIRES), RETIRE, 0),
             (has(Effects::EXPOSED), EXPOSED, RETIRE | UNPIN),
             (is_seq_cst, SEQ_CST, 0),
@@ -113,6 +114,8 @@ impl Footprint {
 
     /// What this step could be if it came before `write`, whose value it has met.
     pub fn overtaking(mut self, write: &Self, action: Action) -> Self {
+        // Before a step that could do anything, so could this one.
+        self.minds |= write.minds & mark::ANYTHING;
         if write.writes && write.cell == self.cell && action != Action::Store {
             self.writes |= action != Action::Load;
             self.age = 0;

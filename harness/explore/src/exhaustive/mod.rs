@@ -133,8 +133,7 @@ impl<'t> Explorer<'t> {
                 break;
             }
             let machine = self.tester.last();
-            // What the fair fallback ran, such as a spin loop that never yields, has no branches.
-            self.extent.exhausted &= machine.steered == machine.steps.len();
+            self.extent.exhausted &= machine.was_steered_throughout();
             tree.learn(&machine)?;
             drop(machine);
             if let Some(freezer) = &mut freezer

@@ -61,6 +61,8 @@ pub(crate) struct Heap {
     retired: Vec<ObjectId>,
     deferred: Vec<(Threads, Work)>,
     pinned: Threads,
+    /// The destructors that are running, innermost last.
+    destructing: Vec<(ObjectId, Thread)>,
     /// How many objects, from the first, `next_destructor` has passed.
     swept: usize,
 }
@@ -99,6 +101,10 @@ impl Heap {
         (offset < self.object(id).allocation.layout.size()).then_some((id, offset))
     }
 
+    pub fn allocation(&self, id: ObjectId) -> &Allocation {
+        &self.object(id).allocation
+    }
+
     pub fn count(&self) -> usize {
         self.objects.len()
     }
@@ -134,7 +140,19 @@ impl Heap {
     pub fn free(&mut self, id: ObjectId, by: Thread, site: Site) -> Result<(), Failure> {
         self.end(id, Life::Dropped, "frees", by, site)?;
         self.objects[id.index()].destructed = true;
+        self.destructing.push((id, by));
         Ok(())
+    }
+
+    pub fn is_destructing(&self, id: ObjectId, thread: Thread) -> bool {
+        self.destructing.contains(&(id, thread))
+    }
+
+    /// The innermost destructor that `thread` was running has returned.
+    pub fn end_destructor(&mut self, thread: Thread) {
+        if let Some(own) = self.destructing.iter().rposition(|run| run.1 == thread) {
+            self.destructing.remove(own);
+        }
     }
 
     fn end(
@@ -155,6 +173,10 @@ impl Heap {
 
     pub fn defer(&mut self, work: Work) {
         self.deferred.push((self.pinned, work));
+    }
+
+    pub fn has_deferred_work(&self) -> bool {
+        !self.deferred.is_empty()
     }
 
     pub fn pin(&mut self, thread: Thread) {
@@ -186,7 +208,7 @@ impl Heap {
         Some(self.deferred.remove(due).1)
     }
 
-    /// Takes a retired object whose destructor has yet to run.
+    /// Takes a retired object whose destructor has yet to run, for the main thread to run it.
     pub fn next_destructor(&mut self) -> Option<Allocation> {
         // A destructor can retire an object that the sweep has passed, so it goes round again.
         let waits = |object: &Object| object.ended.is_some() && !object.destructed;
@@ -196,6 +218,7 @@ impl Heap {
             .find(|&at| waits(&self.objects[at]))?;
         self.swept = next;
         self.objects[next].destructed = true;
+        self.destructing.push((ObjectId(next as u32), Thread::MAIN));
         Some(self.objects[next].allocation)
     }
 
@@ -225,6 +248,7 @@ impl Heap {
         }
         self.starts.clear();
         self.retired.clear();
+        self.destructing.clear();
         // Only an abandoned execution leaves work behind, whose destructors cannot run any more.
         self.deferred.drain(..).for_each(std::mem::forget);
         self.pinned = Threads::NONE;

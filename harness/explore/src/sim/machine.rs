@@ -121,6 +121,7 @@ pub(crate) struct Machine {
     pub(super) losers: Vec<(Thread, usize)>,
     pub(super) is_recording: bool,
     pub has_backdated: bool,
+    pub(super) has_skipped_steps: bool,
 
     pub(super) cells: Vec<Cell>,
     /// How many of them were met before the threads started.
@@ -148,7 +149,7 @@ impl Machine {
         self.cells.clear();
         self.heap.clear();
         (self.steered, self.deviated, self.spawned, self.idle) = (0, 0, 0, 0);
-        (self.failure, self.loop_start) = (None, None);
+        (self.failure, self.loop_start, self.has_skipped_steps) = (None, None, false);
         (self.mode, self.handover) = (Mode::Alone, Handover::Go(Thread::MAIN));
         (self.is_recording, self.has_backdated, self.unsupported) = (true, false, None);
 
@@ -244,6 +245,8 @@ impl Machine {
         match self.heap.check_use(object, self.current, site) {
             Ok(true) => {}
             Ok(false) => self.step().effects.add(Effects::EXPOSED),
+            // A destructor may use its own object. No state says which object that is.
+            Err(_) if self.heap.is_destructing(object, self.current) => self.note(Note::Uncovered),
             Err(failure) => self.fail(failure),
         }
         if self.is_weak && !self.weak.is_published(object.index(), self.current) {
@@ -287,6 +290,12 @@ impl Machine {
         })
     }
 
+    /// Whether the policy chose every step. It does not choose those of a spin loop that never
+    /// yields, nor those of destructors while a panic that the subject will catch unwinds.
+    pub fn was_steered_throughout(&self) -> bool {
+        self.steered == self.steps.len() && !self.has_skipped_steps
+    }
+
     /// Whether the execution got through its read-back.
     pub fn is_history_complete(&self) -> bool {
         !self.is_recording
@@ -295,6 +304,10 @@ impl Machine {
     /// With the main thread.
     pub fn thread_count(&self) -> usize {
         self.threads.len()
+    }
+
+    pub fn has_destructor(&self, object: ObjectId) -> bool {
+        self.heap.allocation(object).needs_drop
     }
 
     pub fn object_count(&self) -> usize {

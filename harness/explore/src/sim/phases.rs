@@ -108,6 +108,8 @@ impl World {
     /// What lost a conflict must get through now. It is no part of the history.
     fn retry_losers(&self, instance: &dyn Instance, scenario: &Scenario) {
         self.machine.borrow_mut().is_recording = false;
+        // The exhaustive search takes ends in either order for the same.
+        self.machine.borrow_mut().losers.sort_unstable();
         let next_loser = || self.machine.borrow_mut().losers.pop();
         while let Some((thread, index)) = next_loser() {
             self.run_alone(instance, &scenario.lane(thread)[index]);
@@ -134,6 +136,7 @@ impl World {
             } else if let Some(object) = next_object() {
                 // SAFETY: the heap hands each object out once, and only if nobody has dropped it.
                 self.housekeeping(|| unsafe { (object.destructor)(object.start) });
+                self.machine.borrow_mut().heap.end_destructor(Thread::MAIN);
             } else {
                 break;
             }

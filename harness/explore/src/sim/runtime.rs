@@ -13,7 +13,7 @@ use super::step::{Action, CellId, Effects};
 use super::trail::Note;
 use super::weak::Channel;
 use super::{Machine, Place, World, engine, panics};
-use crate::thread::Threads;
+use crate::thread::{Thread, Threads};
 
 impl World {
     /// A scheduling point. Returns the machine when it is this thread's turn, or `None` to a thread
@@ -42,6 +42,7 @@ impl World {
                 return Some(machine);
             }
         }
+        machine.has_skipped_steps |= machine.current != Thread::MAIN;
         drop(machine);
         // A guard's destructor unlocks, and must get to do so.
         if action != Action::Unlock {
@@ -81,6 +82,9 @@ impl World {
     fn run_due_work(&self) {
         while !std::thread::panicking() {
             let mut machine = self.machine.borrow_mut();
+            if machine.heap.has_deferred_work() {
+                machine.step().effects.add(Effects::DEFERS);
+            }
             let Some(work) = machine.heap.due_work(Threads::ALL) else {
                 break;
             };
@@ -394,10 +398,16 @@ impl Runtime for World {
         }
     }
 
+    fn end_free(&self) {
+        let machine = &mut *self.machine.borrow_mut();
+        machine.heap.end_destructor(machine.current);
+    }
+
     fn defer(&self, work: Box<dyn FnOnce()>) {
         let mut machine = self.machine.borrow_mut();
         machine.step().effects.add(Effects::RETIRES);
         machine.send(Channel::Epoch);
+        machine.step().effects.add(Effects::DEFERS);
         machine.note(Note::Uncovered);
         machine.heap.defer(work);
     }

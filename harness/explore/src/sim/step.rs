@@ -151,6 +151,8 @@ impl Effects {
     pub const COMMITS: Self = Self(1 << 8);
     /// It freed, at once, an object that another thread has used. No pin protects against that.
     pub const FREES_SHARED: Self = Self(1 << 9);
+    /// It defers work or looks for work that is due, and so helps to decide which thread runs that.
+    pub const DEFERS: Self = Self(1 << 10);
 
     pub fn has(self, effect: Self) -> bool {
         self.0 & effect.0 != 0

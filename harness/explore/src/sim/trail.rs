@@ -20,7 +20,7 @@ pub(crate) enum Note {
     Uses(ObjectId),
     Retires(ObjectId),
     Frees(ObjectId),
-    /// It deferred work, or followed a pointer into memory that is not tracked.
+    /// Something that no state covers, such as deferring work.
     Uncovered,
     DrawsLuck,
     LosesConflict,

@@ -134,9 +134,9 @@ impl Entry {
         }
     }
 
-    /// Promises that the structure's whole state shows in its atomics: no plain field changes
-    /// after the step that made its object, and threads carry nothing from one transaction into
-    /// the next. The exhaustive search can then visit each state once, instead of each schedule,
+    /// Promises that the structure's whole state shows in its atomics: after the step that
+    /// made it, an object changes only by atomic operations; threads carry nothing from one
+    /// transaction into the next; and nothing depends on the order of addresses. The exhaustive search can then visit each state once, instead of each schedule,
     /// and it trusts the structure's [`Recap`](txfuzz_sync::Recap)s.
     #[must_use]
     pub fn transparent(self) -> Self {

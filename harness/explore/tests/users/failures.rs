@@ -46,11 +46,20 @@ counter!(Spinning, |this, amount| {
     before
 });
 
-pub(crate) struct Boxed(Atomic<AtomicI64>);
+/// Its destructor uses its own word, which is no use after free.
+struct Count(AtomicI64);
+
+impl Drop for Count {
+    fn drop(&mut self) {
+        self.0.store(-1, SeqCst);
+    }
+}
+
+pub(crate) struct Boxed(Atomic<Count>);
 
 impl Default for Boxed {
     fn default() -> Self {
-        Self(Atomic::new(AtomicI64::new(0)))
+        Self(Atomic::new(Count(AtomicI64::new(0))))
     }
 }
 
@@ -65,8 +74,8 @@ counter!(Boxed, |this, amount| loop {
     let guard = &epoch::pin();
     let old = this.0.load(SeqCst, guard);
     // SAFETY: it is never null, and the guard keeps it. A simulation quarantines what `FREES` frees.
-    let before = unsafe { old.deref() }.load(SeqCst);
-    let new = Owned::new(AtomicI64::new(before + amount));
+    let before = unsafe { old.deref() }.0.load(SeqCst);
+    let new = Owned::new(Count(AtomicI64::new(before + amount)));
     if (this.0.compare_exchange(old, new, SeqCst, SeqCst, guard)).is_ok() {
         if FREES.is_on() {
             // SAFETY: as above.

@@ -20,6 +20,9 @@ pub(super) enum Misfit {
     Contradiction(usize),
 }
 
+/// A value whose low 48 bits lie here could be an address, which means nothing in another execution.
+const ADDRESSES: Range<u64> = 1 << 32..(1 << 48) - (1 << 32);
+
 fn digest(thing: impl Hash) -> u64 {
     BuildHasherDefault::<DefaultHasher>::default().hash_one(thing)
 }
@@ -80,7 +83,7 @@ pub(super) fn learn(
     machine: &Machine,
     history: &History,
 ) -> Result<(), Misfit> {
-    if machine.has_backdated || machine.steered < machine.steps.len() {
+    if machine.has_backdated || !machine.was_steered_throughout() {
         return Err(Misfit::Uncovered);
     }
     let threads = (0..machine.thread_count()).map(Thread::new);
@@ -154,7 +157,8 @@ impl Lesson<'_> {
             let (word, before) = (self.word(cell)?, self.contents[cell.index()]);
             access.read = (step.action != Store).then_some((word, before));
             if step.writes() {
-                let after = self.named(step.value) ^ self.named(self.machine.initial_value(cell));
+                let after =
+                    self.named(step.value)? ^ self.named(self.machine.initial_value(cell))?;
                 self.contents[cell.index()] = after;
                 // An update that changes nothing is as good as a load.
                 access.write = Some((word, after)).filter(|&write| Some(write) != access.read);
@@ -181,6 +185,10 @@ impl Lesson<'_> {
             Note::Unpins => return Ok(Some(Deed::Unpins)),
             Note::Uses(object) => return Ok(Some(Deed::Uses(self.object(object).life))),
             Note::Retires(object) => {
+                if self.machine.has_destructor(object) {
+                    let life = self.object(object).life;
+                    self.behaviour.slots.keep_words_of(life);
+                }
                 self.mind().is_latest_private = false;
                 return Ok(Some(Deed::Retires(self.object(object).life)));
             }
@@ -204,7 +212,7 @@ impl Lesson<'_> {
                 ref parts,
             } => {
                 let old = self.object(object);
-                let name = self.digest_words((mind.past, old.rank, site), parts);
+                let name = self.digest_words((mind.past, old.rank, site), parts)?;
                 self.objects[object.index()] = Some(Object { name, ..old });
             }
             Note::DrawsLuck => self.mind().past = digest((mind.past, "draws")),
@@ -218,7 +226,7 @@ impl Lesson<'_> {
                 site,
                 ref live,
             } => {
-                self.mind().knowledge = self.digest_words((self.recaps[recap], site), live);
+                self.mind().knowledge = self.digest_words((self.recaps[recap], site), live)?;
             }
         }
         Ok(None)
@@ -259,22 +267,23 @@ impl Lesson<'_> {
         Ok(self.behaviour.slots.word(place))
     }
 
-    fn digest_words(&mut self, context: impl Hash, words: &Range<usize>) -> u64 {
+    fn digest_words(&mut self, context: impl Hash, words: &Range<usize>) -> Result<u64, Misfit> {
         let mut hasher = DefaultHasher::new();
         context.hash(&mut hasher);
         for &word in &self.machine.trail.words[words.clone()] {
-            hasher.write_u64(self.named(word));
+            hasher.write_u64(self.named(word)?);
         }
-        hasher.finish()
+        Ok(hasher.finish())
     }
 
     /// `value`, or if it is an address, what that is called in every execution.
-    fn named(&mut self, value: u64) -> u64 {
+    fn named(&mut self, value: u64) -> Result<u64, Misfit> {
         let address = usize::try_from(value).ok();
         match address.and_then(|address| self.machine.place_of(address)) {
-            Some(Place::Object(object, offset)) => digest((self.object(object).name, offset)),
-            Some(place) => digest(place),
-            None => value,
+            Some(Place::Object(object, offset)) => Ok(digest((self.object(object).name, offset))),
+            Some(place) => Ok(digest(place)),
+            None if ADDRESSES.contains(&(value % (1 << 48))) => Err(Misfit::Uncovered),
+            None => Ok(value),
         }
     }
 }

@@ -49,6 +49,7 @@ pub(super) enum Halt {
 /// Whether all that the verdict of `target` depends on is part of a state.
 pub(super) fn suit(target: &Target) -> bool {
     target.entry.is_transparent
+        && !target.entry.vocabulary.is_program
         && !target.condition().is_some_and(Condition::is_liveness)
         && Sensitivity::of(target).is_least()
 }

@@ -34,8 +34,14 @@ const FREED: Content = 1;
 pub(super) struct Slots {
     words: FxHashMap<Place<Slot>, Slot>,
     lives: FxHashMap<(Thread, usize), Slot>,
-    /// Each object's life, and its words.
-    objects: Vec<(Slot, Vec<Slot>)>,
+    objects: Vec<Object>,
+}
+
+struct Object {
+    life: Slot,
+    words: Vec<Slot>,
+    /// Whether a destructor may read the words, when the garbage is dropped at the very end.
+    is_read_later: bool,
 }
 
 impl Slots {
@@ -47,7 +53,11 @@ impl Slots {
     pub fn life(&mut self, creator: Thread, earlier: usize) -> Slot {
         let next = Slot(self.count());
         *self.lives.entry((creator, earlier)).or_insert_with(|| {
-            self.objects.push((next, Vec::new()));
+            self.objects.push(Object {
+                life: next,
+                words: Vec::new(),
+                is_read_later: false,
+            });
             next
         })
     }
@@ -56,16 +66,22 @@ impl Slots {
         let next = Slot(self.count());
         *self.words.entry(place).or_insert_with(|| {
             let is_home = |life| matches!(place, Place::Object(home, _) if home == life);
-            if let Some((_, words)) = self.objects.iter_mut().find(|object| is_home(object.0)) {
-                words.push(next);
+            if let Some(home) = self.objects.iter_mut().find(|object| is_home(object.life)) {
+                home.words.push(next);
             }
             next
         })
     }
 
-    fn words_of(&self, life: Slot) -> &[Slot] {
-        let object = self.objects.iter().find(|object| object.0 == life);
-        object.map_or(&[], |(_, words)| words)
+    pub fn keep_words_of(&mut self, life: Slot) {
+        for object in &mut self.objects {
+            object.is_read_later |= object.life == life;
+        }
+    }
+
+    fn object(&self, life: Slot) -> &Object {
+        let object = self.objects.iter().find(|object| object.life == life);
+        object.expect("only objects have lives")
     }
 }
 
@@ -262,7 +278,7 @@ impl State {
             Deed::Unpins => {
                 touches.change(Slot::PINNED);
                 self.set(Slot::PINNED, pinned & !me);
-                for &(life, _) in &slots.objects {
+                for &Object { life, .. } in &slots.objects {
                     if self.get(life) & me != 0 {
                         self.set_life(life, self.get(life) & !me, slots);
                     }
@@ -285,14 +301,14 @@ impl State {
 
     fn set_life(&mut self, life: Slot, content: Content, slots: &Slots) {
         self.set(life, content);
-        if content == FREED {
+        if content == FREED && !slots.object(life).is_read_later {
             // What a freed object held must not tell states apart.
             self.wipe(life, slots);
         }
     }
 
     fn wipe(&mut self, life: Slot, slots: &Slots) {
-        for &word in slots.words_of(life) {
+        for &word in &slots.object(life).words {
             self.set(word, 0);
         }
     }

@@ -36,8 +36,11 @@ impl<T> Owned<T> {
         match report_free(object) {
             // SAFETY: the pointer came from a `Box`, and `self` owned it.
             Disposal::Untracked => unsafe { Box::from_raw(object) },
-            // SAFETY: `self` owned the value, and the runtime will not drop it.
-            Disposal::DropInPlace => Box::new(unsafe { object.read() }),
+            Disposal::DropInPlace => {
+                report_end_of_free();
+                // SAFETY: `self` owned the value, and the runtime will not drop it.
+                Box::new(unsafe { object.read() })
+            }
             Disposal::Nothing => panic!("the object was freed before"),
         }
     }
@@ -59,6 +62,12 @@ fn report_free<T>(object: *mut T) -> Disposal {
     match runtime::current() {
         Some(runtime) => runtime.free(object.addr(), Location::caller()),
         None => Disposal::Untracked,
+    }
+}
+
+fn report_end_of_free() {
+    if let Some(runtime) = runtime::current() {
+        runtime.end_free();
     }
 }
 
@@ -85,6 +94,7 @@ impl<T> From<Box<T>> for Owned<T> {
                 layout: Layout::new::<T>(),
                 // SAFETY: the runtime calls this at most once, with `start`.
                 destructor: |start| unsafe { start.cast::<T>().drop_in_place() },
+                needs_drop: std::mem::needs_drop::<T>(),
                 type_name: std::any::type_name::<T>(),
             };
             runtime.allocate(allocation, Location::caller());
@@ -107,8 +117,11 @@ impl<T> Drop for Owned<T> {
         match report_free(object) {
             // SAFETY: the pointer came from a `Box`, and `self` owns it.
             Disposal::Untracked => drop(unsafe { Box::from_raw(object) }),
-            // SAFETY: `self` owns the value, and the runtime will not drop it.
-            Disposal::DropInPlace => unsafe { object.drop_in_place() },
+            Disposal::DropInPlace => {
+                // SAFETY: `self` owns the value, and the runtime will not drop it.
+                unsafe { object.drop_in_place() };
+                report_end_of_free();
+            }
             Disposal::Nothing => {}
         }
     }

@@ -1,16 +1,18 @@
-//! The reduced search against shuttle's plain depth-first search.
+//! The reduced searches against shuttle's plain depth-first search.
+
+mod recaps;
+mod reclamation;
 
 use std::sync::atomic::Ordering::SeqCst;
 
 use shuttle::scheduler::{DfsScheduler, Scheduler};
+use txfuzz_sync::Mutex;
 use txfuzz_sync::atomic::{AtomicBool, AtomicI64};
-use txfuzz_sync::epoch::{self, Atomic, Owned};
-use txfuzz_sync::{Mutex, Recap};
 
 use super::*;
 use crate::policy::Sampled;
 use crate::scenario::Generator;
-use crate::{Abort, Condition, Entry, Kind, Memory, MemoryOp, Script, Subject, Target, Value};
+use crate::{Abort, Condition, Entry, Memory, MemoryOp, Script, Subject, Target, Value};
 
 /// Cells with no isolation at all, so that every order of accesses shows in the results. Writes
 /// take a lock if `LOCKED`.
@@ -96,7 +98,8 @@ fn plain(tester: &mut Tester, scenario: &Scenario) -> Vec<(u64, usize)> {
     all
 }
 
-fn agrees_with_plain_search<S: Subject>(most_steps: usize) {
+/// Also asserts that the reduced search runs `saving` times fewer schedules.
+fn agrees_with_plain_search<S: Subject>(most_steps: usize, saving: u64) {
     let [mut tester, mut by_states] = testers::<S>();
     let mut generator = Generator::new(&tester.target().entry.vocabulary);
     let (mut rng, mut scenario) = (SmallRng::seed_from_u64(1), Scenario::default());
@@ -136,19 +139,19 @@ fn agrees_with_plain_search<S: Subject>(most_steps: usize) {
         compared += 1;
     }
     assert!(
-        reduced_runs * 4 < plain_runs,
+        reduced_runs * saving < plain_runs,
         "{reduced_runs} of {plain_runs}"
     );
 }
 
 #[test]
 fn the_reduction_keeps_every_history() {
-    agrees_with_plain_search::<Cells<false>>(10);
+    agrees_with_plain_search::<Cells<false>>(10, 4);
 }
 
 #[test]
 fn the_reduction_keeps_every_history_across_locks() {
-    agrees_with_plain_search::<Cells<true>>(11);
+    agrees_with_plain_search::<Cells<true>>(11, 4);
 }
 
 /// Cells behind a spin lock that each operation takes.
@@ -187,114 +190,6 @@ fn spin_loops_end_and_lose_no_sampled_history() {
         sampled.insert(history_hash(&tester.history()));
     }
     assert_eq!(reduced(&mut tester, &scenario, None).0, sampled);
-}
-
-/// One cell in a box, which a write replaces. Either the old box is `FREED` at once, or readers
-/// unpin too early.
-struct Boxed<const FREED: bool>(Atomic<AtomicI64>);
-
-impl<const FREED: bool> Subject for Boxed<FREED> {
-    type Model = Memory;
-
-    fn new() -> Self {
-        Self(Atomic::new(AtomicI64::new(0)))
-    }
-
-    fn run(&self, script: &Script<Memory>) -> Result<(), Abort> {
-        // SAFETY: none; the simulator keeps freed memory, and reports its use.
-        script.each(|op| unsafe {
-            let guard = epoch::pin();
-            let MemoryOp::Write(_, value) = op else {
-                let cell = self.0.load(SeqCst, &guard).deref() as *const AtomicI64;
-                let _still_pinned = FREED.then_some(guard);
-                return Ok((*cell).load(SeqCst).into());
-            };
-            let old = self
-                .0
-                .swap(Owned::new(AtomicI64::new(value)), SeqCst, &guard);
-            match FREED {
-                true => drop(old.into_owned()),
-                false => guard.defer_destroy(old),
-            }
-            Ok(Value::Null)
-        })
-    }
-}
-
-impl<const FREED: bool> Drop for Boxed<FREED> {
-    fn drop(&mut self) {
-        // SAFETY: no thread is left, and the pointer is never null.
-        drop(unsafe { self.0.load(SeqCst, epoch::unprotected()).into_owned() });
-    }
-}
-
-#[test]
-fn a_free_is_tried_before_every_use() {
-    for mut tester in testers::<Boxed<true>>()
-        .into_iter()
-        .chain(testers::<Boxed<false>>())
-    {
-        for threads in [["read(0)", "write(0, 1)"], ["write(0, 1)", "read(0)"]] {
-            let space = Space::Scenario(&scenario(&tester, &threads));
-            let (search, _) = exhaust(&mut tester, space, None, 0, Budget::default()).unwrap();
-            let kind = search.failure.map(|failure| failure.kind);
-            assert_eq!(kind, Some(Kind::UseAfterFree), "{threads:?}");
-        }
-    }
-}
-
-/// Adds to a cell in a loop, and returns what was there. Its recap forgets that unless `HONEST`.
-#[derive(Default)]
-struct Adder<const HONEST: bool>(AtomicI64);
-
-impl<const HONEST: bool> Subject for Adder<HONEST> {
-    type Model = Memory;
-
-    fn new() -> Self {
-        Self::default()
-    }
-
-    fn run(&self, script: &Script<Memory>) -> Result<(), Abort> {
-        script.each(|_| {
-            let recap = Recap::start();
-            loop {
-                let old = self.0.load(SeqCst);
-                recap.keep(HONEST.then_some(old));
-                if self
-                    .0
-                    .compare_exchange(old, old + 1, SeqCst, SeqCst)
-                    .is_ok()
-                {
-                    return Ok(old.into());
-                }
-            }
-        })
-    }
-}
-
-#[test]
-fn recaps_save_executions_and_lose_no_history() {
-    let [mut by_schedules, mut by_states] = testers::<Adder<true>>();
-    let scenario = scenario(
-        &by_states,
-        &["read(0); read(0)", "read(0); read(0)", "read(0)"],
-    );
-    let (all, schedules) = reduced(&mut by_schedules, &scenario, None);
-    let (histories, executions) = reduced(&mut by_states, &scenario, None);
-    assert_eq!(histories, all);
-    assert!(executions * 2 < schedules, "{executions} of {schedules}");
-}
-
-#[test]
-fn a_false_recap_is_an_error_and_no_verdict() {
-    let [_, mut tester] = testers::<Adder<false>>();
-    let space = Space::Scenario(&scenario(&tester, &["read(0)", "read(0)"]));
-    let error = exhaust(&mut tester, space, None, 0, Budget::default()).unwrap_err();
-    let message = error.to_string();
-    assert!(
-        message.contains("Recap") && message.contains("tests.rs:"),
-        "{message}"
-    );
 }
 
 #[test]
