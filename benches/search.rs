@@ -4,12 +4,16 @@
 //! lists it. Time is this thread's processor time, so that other load on the machine does not count.
 
 use std::collections::BTreeSet;
+use std::fmt;
 use std::time::Duration;
 
-use txfuzz_explore::engine::{Budget, Sampler, Search, Signal, Signals, Target, Tester, sample};
+use txfuzz_explore::engine::{
+    Budget, Guidance, Sampler, Search, Signal, Signals, Tactic, Target, Tester, sample,
+};
 
 const SEEDS: u64 = 20;
 const HARDEST: usize = 10;
+const DEFAULT_CAP: f64 = 25.0;
 const SAMPLERS: [Sampler; 5] = [
     Sampler::Random,
     Sampler::Pct { depth: 2 },
@@ -20,7 +24,7 @@ const SAMPLERS: [Sampler; 5] = [
 
 #[derive(Clone, Copy)]
 enum Strategy {
-    Guided(Signals),
+    Guided(Guidance),
     Plain(Sampler),
 }
 
@@ -34,86 +38,150 @@ fn processor_time() -> f64 {
     now.tv_sec as f64 + now.tv_nsec as f64 / 1e9
 }
 
-/// The seconds that a search took, and whether it found the flaw.
-fn trial(target: &Target, strategy: Strategy, seed: u64, cap: f64) -> (f64, bool) {
+/// A time to a finding, or a lower bound of it.
+#[derive(Clone, Copy)]
+struct Time {
+    seconds: f64,
+    is_bound: bool,
+}
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sign = if self.is_bound { "> " } else { "" };
+        write!(f, "{sign}{:.1}", self.seconds * 1e3)
+    }
+}
+
+/// A ratio of times, with the ways in which bounds may have bent it.
+#[derive(Clone, Copy)]
+struct Ratio {
+    value: f64,
+    may_be_more: bool,
+    may_be_less: bool,
+}
+
+impl Ratio {
+    fn of(above: Time, below: Time) -> Self {
+        Self {
+            value: above.seconds / below.seconds,
+            may_be_more: above.is_bound,
+            may_be_less: below.is_bound,
+        }
+    }
+
+    fn geometric_mean(ratios: &[Self]) -> Self {
+        let logs = ratios.iter().map(|ratio| ratio.value.ln());
+        Self {
+            value: (logs.sum::<f64>() / ratios.len() as f64).exp(),
+            may_be_more: ratios.iter().any(|ratio| ratio.may_be_more),
+            may_be_less: ratios.iter().any(|ratio| ratio.may_be_less),
+        }
+    }
+}
+
+impl fmt::Display for Ratio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sign = match (self.may_be_more, self.may_be_less) {
+            (false, false) => "",
+            (true, false) => "> ",
+            (false, true) => "< ",
+            (true, true) => "? ",
+        };
+        write!(f, "{sign}{:.2}", self.value)
+    }
+}
+
+fn trial(target: &Target, strategy: Strategy, seed: u64, cap: f64) -> Time {
     let budget = Budget {
         runs: None,
         time: Some(Duration::from_secs_f64(cap)),
     };
     let (mut tester, started) = (Tester::new(target).unwrap(), processor_time());
     let search: Search = match strategy {
-        Strategy::Guided(signals) => {
-            txfuzz_campaign::trial(tester, signals, seed, budget)
+        Strategy::Guided(guidance) => {
+            txfuzz_campaign::trial(tester, guidance, seed, budget)
                 .unwrap()
                 .0
         }
         Strategy::Plain(sampler) => sample(&mut tester, None, sampler, seed, budget).unwrap(),
     };
-    (processor_time() - started, search.failure.is_some())
-}
-
-/// A median. If the middle trials missed, it is only a lower bound.
-#[derive(Clone, Copy)]
-struct Median {
-    seconds: f64,
-    is_bound: bool,
-}
-
-impl std::fmt::Display for Median {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(
-            f,
-            "{}{:.1}",
-            if self.is_bound { "> " } else { "" },
-            self.seconds * 1e3
-        )
+    Time {
+        seconds: processor_time() - started,
+        is_bound: search.failure.is_none(),
     }
 }
 
-fn median(target: &Target, strategy: Strategy, cap: f64) -> Median {
+fn median(target: &Target, strategy: Strategy, cap: f64) -> Time {
     let half = SEEDS as usize / 2;
-    let mut trials: Vec<(f64, bool)> = Vec::new();
+    let mut trials: Vec<Time> = Vec::new();
     for seed in 1..=SEEDS {
-        let misses = trials.iter().filter(|trial| !trial.1);
+        let misses = trials.iter().filter(|trial| trial.is_bound);
         if misses.clone().count() > half {
             // The remaining seeds cannot bring the median under the cap.
-            return Median {
-                seconds: misses.map(|miss| miss.0).fold(cap, f64::min),
+            return Time {
+                seconds: misses.map(|miss| miss.seconds).fold(cap, f64::min),
                 is_bound: true,
             };
         }
         trials.push(trial(target, strategy, seed, cap));
     }
-    trials.sort_by(|a, b| a.0.total_cmp(&b.0));
-    Median {
-        seconds: f64::midpoint(trials[half - 1].0, trials[half].0),
-        is_bound: !trials[half - 1].1 || !trials[half].1,
+    trials.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    Time {
+        seconds: f64::midpoint(trials[half - 1].seconds, trials[half].seconds),
+        // Under load the cap comes after less processor time, so a miss can sort below the middle.
+        is_bound: trials[..=half].iter().any(|trial| trial.is_bound),
     }
 }
 
-/// The scheduler that finds the flaw most often in a pilot on other seeds.
-fn best_sampler(target: &Target, cap: f64) -> Sampler {
-    let rate = |sampler: Sampler| {
-        let (mut spent, mut found, time) = (0.0, 0, cap / 3.0);
-        while spent < time && found < 40 {
-            let (seconds, is_found) =
-                trial(target, Strategy::Plain(sampler), 1000 + found, time - spent);
-            spent += seconds;
-            if !is_found {
-                break;
-            }
-            found += 1;
-        }
-        found as f64 / spent
-    };
-    // Of equals the last wins: where the pilot finds nothing, the deepest PCT.
-    let rates = SAMPLERS.map(|sampler| (rate(sampler), sampler));
-    rates.iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap().1
+/// Searches, one after another, on seeds that the medians do not use.
+struct Series {
+    seconds: f64,
+    findings: u64,
 }
 
-fn geometric_mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
-    let count = values.len() as f64;
-    (values.map(f64::ln).sum::<f64>() / count).exp()
+impl Series {
+    /// Ends after [`SEEDS`] findings, or after `time`.
+    fn run(target: &Target, strategy: Strategy, time: f64) -> Self {
+        let (mut seconds, mut findings) = (0.0, 0);
+        while seconds < time && findings < SEEDS {
+            let trial = trial(target, strategy, 1000 + findings, time - seconds);
+            seconds += trial.seconds;
+            if trial.is_bound {
+                break;
+            }
+            findings += 1;
+        }
+        Self { seconds, findings }
+    }
+
+    fn rate(&self) -> f64 {
+        self.findings as f64 / self.seconds
+    }
+
+    fn mean(&self) -> Time {
+        Time {
+            seconds: self.seconds / self.findings.max(1) as f64,
+            is_bound: self.findings == 0,
+        }
+    }
+}
+
+/// The scheduler that finds the flaw most often in a pilot, and its name. That ends in `?` if the
+/// pilot found too little to tell.
+fn best_sampler(target: &Target, cap: f64) -> (Sampler, String) {
+    let pilot = |sampler| Series::run(target, Strategy::Plain(sampler), cap / 6.0);
+    let pilots = SAMPLERS.map(|sampler| (sampler, pilot(sampler)));
+    // Of equals the last wins: where the pilot finds nothing, the deepest PCT.
+    let best = pilots
+        .iter()
+        .max_by(|a, b| a.1.rate().total_cmp(&b.1.rate()));
+    let (sampler, pilot) = best.unwrap();
+    let doubt = if pilot.findings < 3 { "?" } else { "" };
+    let name = match sampler {
+        Sampler::Random => format!("random{doubt}"),
+        Sampler::Pct { depth } => format!("pct {depth}{doubt}"),
+    };
+    (*sampler, name)
 }
 
 fn mutants(wanted: &[String]) -> Vec<Target> {
@@ -131,6 +199,66 @@ fn mutants(wanted: &[String]) -> Vec<Target> {
     .collect()
 }
 
+struct Row {
+    target: Target,
+    plain: Time,
+    guided: Time,
+}
+
+impl Row {
+    /// Prints it too.
+    fn measure(target: Target, cap: f64) -> Self {
+        let (sampler, name) = best_sampler(&target, cap);
+        let plain = median(&target, Strategy::Plain(sampler), cap);
+        let guided = median(&target, Strategy::Guided(Guidance::default()), cap);
+        let (flaw, ratio) = (target.flaw().unwrap().name(), Ratio::of(plain, guided));
+        println!("| `{flaw}` | {name} | {plain} | {guided} | {ratio} |");
+        Self {
+            target,
+            plain,
+            guided,
+        }
+    }
+
+    fn is_much_slower(&self) -> bool {
+        self.guided.seconds > (2.0 * self.plain.seconds).max(self.plain.seconds + 0.05)
+    }
+}
+
+/// Switches each part of the search off in turn. Medians would take too long, so it compares means.
+fn ablate(rows: &[Row], cap: f64) {
+    let means = |guidance, time| -> Vec<Time> {
+        let series = |row: &Row| Series::run(&row.target, Strategy::Guided(guidance), time);
+        rows.iter().map(|row| series(row).mean()).collect()
+    };
+    let tactics = Tactic::ALL.map(|each| (format!("{each:?}"), Guidance::default().without(each)));
+    let signals =
+        Signal::ALL.map(|each| (format!("{each:?}"), Signals::default().without(each).into()));
+    let no_signals = Signal::ALL
+        .into_iter()
+        .fold(Signals::default(), Signals::without);
+    let switches = tactics.into_iter().chain(signals);
+
+    println!(
+        "\n| Switched off | Mean time, against all on | Slowed most | By |\n|---|--:|---|--:|"
+    );
+    let all_on = means(Guidance::default(), cap / 2.0);
+    for (name, guidance) in switches.chain([("All signals".into(), no_signals.into())]) {
+        let times = means(guidance, cap / 5.0).into_iter().zip(&all_on);
+        let ratios: Vec<_> = times.map(|(off, &on)| Ratio::of(off, on)).collect();
+        let worst = rows
+            .iter()
+            .zip(&ratios)
+            .max_by(|a, b| a.1.value.total_cmp(&b.1.value));
+        let (row, most) = worst.expect("no flaw has that name");
+        let (mean, flaw) = (
+            Ratio::geometric_mean(&ratios),
+            row.target.flaw().unwrap().name(),
+        );
+        println!("| {name} | {mean} | `{flaw}` | {most} |");
+    }
+}
+
 fn main() {
     let arguments: Vec<String> = std::env::args()
         .skip(1)
@@ -138,68 +266,24 @@ fn main() {
         .collect();
     let cap = arguments
         .first()
-        .map_or(5.0, |cap| cap.parse().expect("a number of seconds"));
-    let mut rows = Vec::new();
+        .map_or(DEFAULT_CAP, |cap| cap.parse().expect("a number of seconds"));
     println!("| Flaw | Best baseline | Baseline, ms | Guided, ms | Ratio |\n|---|---|--:|--:|--:|");
-    for target in mutants(arguments.get(1..).unwrap_or_default()) {
-        let sampler = best_sampler(&target, cap);
-        let plain = median(&target, Strategy::Plain(sampler), cap);
-        let guided = median(&target, Strategy::Guided(Signals::default()), cap);
-        let name = match sampler {
-            Sampler::Random => "random".into(),
-            Sampler::Pct { depth } => format!("pct {depth}"),
-        };
-        let flaw = target.flaw().unwrap().name();
-        println!(
-            "| `{flaw}` | {name} | {plain} | {guided} | {:.2} |",
-            plain.seconds / guided.seconds
-        );
-        rows.push((target, plain, guided));
-    }
+    let targets = mutants(arguments.get(1..).unwrap_or_default()).into_iter();
+    let mut rows: Vec<_> = targets.map(|target| Row::measure(target, cap)).collect();
 
-    rows.sort_by(|a, b| b.1.seconds.total_cmp(&a.1.seconds));
-    let is_slower = |row: &&(_, Median, Median)| {
-        row.2.seconds > (2.0 * row.1.seconds).max(row.1.seconds + 0.05)
-    };
-    let slower: Vec<_> = rows
-        .iter()
-        .filter(is_slower)
-        .map(|row| row.0.label())
-        .collect();
+    let slower = rows.iter().filter(|row| row.is_much_slower());
+    let slower: Vec<_> = slower.map(|row| row.target.label()).collect();
     println!("\nOver 2 times and 50 ms slower: {slower:?}");
+    rows.sort_by(|a, b| b.plain.seconds.total_cmp(&a.plain.seconds));
     rows.truncate(HARDEST);
-    let ratio = geometric_mean(
-        rows.iter()
-            .map(|(_, plain, guided)| plain.seconds / guided.seconds),
-    );
+    let ratios: Vec<_> = rows
+        .iter()
+        .map(|row| Ratio::of(row.plain, row.guided))
+        .collect();
     println!(
-        "Geometric mean of the ratio on the {} hardest for the baseline: {ratio:.2}",
-        rows.len()
+        "Geometric mean of the ratio on the {} hardest for the baseline: {}",
+        rows.len(),
+        Ratio::geometric_mean(&ratios)
     );
-
-    // Those that take seconds would take hours here.
-    rows.retain(|(.., guided)| guided.seconds < cap / 8.0);
-    println!(
-        "\n| Switched off | Time to the first finding on {} of them, against all on |\n|---|--:|",
-        rows.len()
-    );
-    let each = Signal::ALL.map(|signal| (signal.to_string(), Signals::default().without(signal)));
-    let none = (
-        "all".into(),
-        Signal::ALL
-            .into_iter()
-            .fold(Signals::default(), Signals::without),
-    );
-    for (name, signals) in each.into_iter().chain([none]) {
-        let slowdowns = rows.iter().map(|(target, _, guided)| {
-            median(
-                target,
-                Strategy::Guided(signals),
-                (4.0 * guided.seconds).max(0.2),
-            )
-            .seconds
-                / guided.seconds
-        });
-        println!("| {name} | {:.2} |", geometric_mean(slowdowns));
-    }
+    ablate(&rows, cap);
 }

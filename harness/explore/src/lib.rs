@@ -91,7 +91,7 @@ pub mod engine {
     pub use crate::exhaustive::{Bounds, Extent, Space, exhaust};
     pub use crate::failure::Failure;
     pub use crate::finding::{Finding, Line, Saved, Size, Stint};
-    pub use crate::guide::{Coverage, Feature, Mutator, Power, Signal, Signals};
+    pub use crate::guide::{Coverage, Feature, Guidance, Mutator, Power, Signal, Signals, Tactic};
     pub use crate::judge::Outcome;
     pub use crate::libfuzzer::{Counters, FuzzTarget};
     pub use crate::races::Deed;

@@ -162,12 +162,21 @@ impl Lasso {
 }
 
 impl Anchor {
+    /// Stops a slice when operation number `call` has returned.
+    pub fn after_call(call: u8) -> Self {
+        Self {
+            call,
+            site: SiteHash::MAX,
+            passes: 0,
+        }
+    }
+
     /// Stops a slice that has taken the steps `run` just before `next`.
     pub fn before(next: &Step, run: &[Step]) -> Self {
         let site = next.site_hash();
         let is_pass = |step: &&Step| {
-            (step.at.transaction, step.call, step.site_hash())
-                == (next.at.transaction, next.call, site)
+            (step.thread, step.at.transaction) == (next.thread, next.at.transaction)
+                && (step.call, step.site_hash()) == (next.call, site)
         };
         Self {
             call: next.call,

@@ -15,6 +15,7 @@ pub struct Thread(u8);
 
 impl Thread {
     pub(crate) const MAIN: Self = Self(0);
+    pub(crate) const FIRST: Self = Self(1);
     /// The most threads in a scenario.
     pub const MAX: usize = 63;
 

@@ -17,7 +17,7 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use txfuzz_explore::Error;
 use txfuzz_explore::engine::{
-    Budget, Coverage, Failure, Input, Mutator, Power, Search, Signals, Survey, Tester,
+    Budget, Coverage, Failure, Guidance, Input, Mutator, Power, Search, Survey, Tester,
 };
 
 use self::parts::{Entry, Novelty, Rarity, Simulation, State, Variations};
@@ -33,7 +33,8 @@ pub(crate) struct Engine {
 
 impl Engine {
     /// A fuzzer with an empty corpus.
-    pub fn new(tester: Tester, signals: Signals, seed: u64) -> Result<Self, Error> {
+    pub fn new(tester: Tester, guidance: impl Into<Guidance>, seed: u64) -> Result<Self, Error> {
+        let guidance = guidance.into();
         let mut rng = SmallRng::seed_from_u64(seed);
         let power = Rc::new(RefCell::new(Power::default()));
         let (mut feedback, mut objective) = (Novelty(Rc::clone(&power)), CrashFeedback::new());
@@ -47,7 +48,7 @@ impl Engine {
         );
         let scheduler = Rarity(Rc::clone(&power), SmallRng::from_rng(&mut rng));
         let stage = Variations {
-            mutator: Mutator::new(tester.target()),
+            mutator: Mutator::new(tester.target()).with(guidance),
             rng,
             entry: Entry::default(),
             limit: 0,
@@ -58,7 +59,7 @@ impl Engine {
             state: state.map_err(libafl_error)?,
             simulation: Simulation {
                 tester,
-                coverage: Coverage::new(signals),
+                coverage: Coverage::new(guidance.signals()),
                 observers: Default::default(),
                 survey: Survey::default(),
                 work: 0,
@@ -144,12 +145,12 @@ impl Engine {
 /// fails. That is the last execution of the tester that comes back.
 pub fn trial(
     tester: Tester,
-    signals: Signals,
+    guidance: impl Into<Guidance>,
     seed: u64,
     budget: Budget,
 ) -> Result<(Search, Tester), Error> {
     let started = Instant::now();
-    let mut engine = Engine::new(tester, signals, seed)?;
+    let mut engine = Engine::new(tester, guidance, seed)?;
     let mut failure = None;
     while failure.is_none() && budget.time.is_none_or(|time| started.elapsed() < time) {
         match budget.runs.unwrap_or(u64::MAX) - engine.executions() {

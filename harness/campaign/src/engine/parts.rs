@@ -156,7 +156,7 @@ impl Scheduler<Entry, State> for Rarity {
     }
 }
 
-/// Runs the scheduled input once to study it, and then variations of it.
+/// Runs the scheduled input once to study it, and then the mutator's inputs, some of which vary it.
 pub struct Variations {
     pub mutator: Mutator,
     pub rng: SmallRng,
@@ -211,11 +211,11 @@ where
             let donor = state.corpus().get(donor)?.borrow();
             let donor_input = donor.input().as_ref().map(|entry| &entry.0);
             self.mutator
-                .mutate(&mut self.entry.0, donor_input, &mut self.rng);
+                .next(&mut self.entry.0, donor_input, &mut self.rng);
             drop(donor);
             self.evaluate(fuzzer, simulation, state)?;
             self.mutator
-                .wander(&self.entry.0, &simulation.tester, &mut self.rng);
+                .learn(&self.entry.0, &simulation.tester, &mut self.rng);
         }
         Ok(())
     }

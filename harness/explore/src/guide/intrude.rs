@@ -1,6 +1,4 @@
-//! Mutations that put something new into the middle of a transaction.
-
-use std::ops::Range;
+//! The mutation that puts something new into the middle of a transaction.
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
@@ -8,7 +6,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 
 use super::mutate::{MAX_CALLS, MAX_THREADS, MAX_TRANSACTIONS, Mutator};
 use crate::Style;
-use crate::scenario::{Call, Form, Scenario, Transaction};
+use crate::scenario::{Call, Scenario, Transaction};
 use crate::schedule::{Input, Slice};
 use crate::thread::{Position, Thread};
 
@@ -66,66 +64,6 @@ impl Mutator {
         }
     }
 
-    /// Makes a transaction that was held depend on one that ran meanwhile, or the other way round.
-    ///
-    /// A violation is a cycle of dependencies. Where a race has made one that should not exist, the
-    /// rest of the cycle takes two coordinated operations, and neither alone is new coverage.
-    pub(super) fn entangle(&mut self, input: &mut Input, rng: &mut SmallRng) {
-        let Some(window) = self.rescheduler.pick_window(rng) else {
-            return self.rescheduler.reschedule(input, rng);
-        };
-        self.aim_generator(&input.scenario, window.start, rng.random());
-        if rng.random_ratio(2, 5) {
-            self.aim_apart(&mut input.scenario, rng);
-        }
-        let (read, write) = self.generator.read_and_write(rng);
-        let (own, other) = if rng.random_ratio(2, 3) {
-            (read, write)
-        } else {
-            (write, read)
-        };
-
-        let rival = self.place_of(rng.random_range(window.clone()));
-        if rng.random() && self.can_grow(input, rival) {
-            input.schedule.imitate(&self.rescheduler.steps);
-            self.add_call(input, rival, other, rng);
-        } else {
-            let mut transaction = self.lone(other, rng);
-            if self.vocabulary.style != Style::Linearizable && rng.random_ratio(1, 4) {
-                // A second call ties it to yet another transaction.
-                transaction.calls.push(self.generator.call(rng));
-                transaction.form = Form::Commits;
-            }
-            self.run_before(input, self.pick_switch(&window, rng), [transaction], rng);
-        }
-        self.add_call(input, self.place_of(window.end), own, rng);
-    }
-
-    /// Reads, one by one, what a held transaction works on: it must show whole or not at all.
-    pub(super) fn spy(&mut self, input: &mut Input, rng: &mut SmallRng) {
-        let at = self.rescheduler.pick_hold(rng);
-        let held = self.place_of(at);
-        let mut calls: Vec<Call> = self.calls_at(input, held).sample(rng, 2).copied().collect();
-        // It takes two writes to be seen by halves.
-        let second = (self.can_grow(input, held) && rng.random_ratio(2, 3)).then(|| {
-            self.aim_generator(&input.scenario, at, true);
-            self.aim_apart(&mut input.scenario, rng);
-            self.generator.read_and_write(rng).1
-        });
-        calls.extend(second);
-        if rng.random_ratio(1, 3) {
-            calls.reverse();
-        }
-        let form = self.generator.lone_form(rng);
-        let reads = calls
-            .iter()
-            .map(|call| Transaction::new([self.generator.read_of(call, rng)], form));
-        self.run_before(input, at, reads.collect::<Vec<_>>(), rng);
-        if let Some(write) = second {
-            self.add_call(input, held, write, rng);
-        }
-    }
-
     fn calls_at<'i>(&self, input: &'i Input, (thread, index): Place) -> &'i [Call] {
         input
             .scenario
@@ -146,28 +84,10 @@ impl Mutator {
         (step.thread, step.at.transaction as usize)
     }
 
-    /// A step in or just after `window` before which a new transaction adds no preemption.
-    fn pick_switch(&self, window: &Range<usize>, rng: &mut SmallRng) -> usize {
-        let steps = &self.rescheduler.steps;
-        let is_switch =
-            |&at: &usize| steps[at - 1].thread != steps[at].thread || steps[at].at.step == 0;
-        (window.start..=window.end)
-            .filter(is_switch)
-            .choose(rng)
-            .unwrap_or(window.start)
-    }
-
     pub(super) fn can_grow(&self, input: &Input, (thread, index): Place) -> bool {
         let transaction = input.scenario.lane(thread).get(index);
         self.vocabulary.style != Style::Linearizable
             && transaction.is_some_and(|transaction| transaction.calls.len() < MAX_CALLS)
-    }
-
-    fn add_call(&self, input: &mut Input, (thread, index): Place, call: Call, rng: &mut SmallRng) {
-        if self.can_grow(input, (thread, index)) {
-            let length = input.scenario.lane(thread)[index].calls.len();
-            input.insert_call(thread, index, rng.random_range(0..=length), call);
-        }
     }
 
     /// Has an idle or a new thread run `transactions` just before step `at`, and returns the index

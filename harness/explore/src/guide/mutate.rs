@@ -1,11 +1,14 @@
-//! Makes inputs: fresh ones, and variations of one whose execution has been studied.
+//! Makes inputs: fresh ones, cycles, and variations of one whose execution has been studied.
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
 use rand::seq::{IndexedRandom, IteratorRandom};
 use txfuzz_check::Param;
 
+use super::guidance::{Guidance, Tactic};
 use super::reschedule::{Rescheduler, random_tail};
+use super::share::{Shares, Source};
+use super::weave::Weaver;
 use crate::scenario::{Call, Generator, Scenario, Transaction, Vocabulary};
 use crate::schedule::{Input, Lasso, Slice, Tail};
 use crate::thread::Position;
@@ -17,8 +20,6 @@ pub(super) const MAX_CALLS: usize = 5;
 
 #[derive(Clone, Copy)]
 enum Mutation {
-    /// Nothing of the parent.
-    Fresh,
     /// The same scenario, with a switch added or moved.
     Reschedule,
     /// The same scenario under a random schedule.
@@ -29,26 +30,15 @@ enum Mutation {
     EditAndResample,
     /// A further transaction, in the middle of another.
     Intrude,
-    /// A further dependency between two transactions that overlap.
-    Entangle,
-    /// Reads of what a held transaction works on.
-    Spy,
 }
 
-const MIX: [(Mutation, u32); 8] = [
-    (Mutation::Fresh, 3),
+const MIX: [(Mutation, u32); 5] = [
     (Mutation::Reschedule, 2),
     (Mutation::Resample, 2),
     (Mutation::Edit, 2),
     (Mutation::EditAndResample, 2),
     (Mutation::Intrude, 5),
-    (Mutation::Entangle, 4),
-    (Mutation::Spy, 2),
 ];
-
-/// Sampling finds shallow races soonest, and a young corpus is a poor sample. So at first all inputs
-/// are fresh, and after this many, half are.
-const WARM_UP: f64 = 8000.0;
 
 /// Makes inputs for one target.
 pub struct Mutator {
@@ -57,14 +47,16 @@ pub struct Mutator {
     pub(super) rescheduler: Rescheduler,
     needs_lasso: bool,
     is_weak: bool,
-    made: u64,
+    guidance: Guidance,
+    shares: Shares,
+    weaver: Weaver,
     parent: Input,
     /// Of the parent's history: the calls that committed, and the steps taken by then.
     committed: Vec<(usize, Call)>,
 }
 
 impl Mutator {
-    /// How many variations of a parent to try before another is picked.
+    /// How many inputs to make before another parent is picked.
     pub const ROUND: usize = 24;
 
     /// A mutator that has studied nothing yet.
@@ -74,11 +66,19 @@ impl Mutator {
             vocabulary: target.entry.vocabulary.clone(),
             needs_lasso: target.condition().is_some_and(Condition::is_liveness),
             is_weak: target.memory == MemoryModel::Weak,
-            made: 0,
+            guidance: Guidance::default(),
+            shares: Shares::default(),
+            weaver: Weaver::default(),
             parent: Input::default(),
             rescheduler: Rescheduler::default(),
             committed: Vec::new(),
         }
+    }
+
+    /// Uses only the tactics of `guidance`.
+    #[must_use]
+    pub fn with(self, guidance: Guidance) -> Self {
+        Self { guidance, ..self }
     }
 
     /// Makes `input`, the tester's last, the parent of the mutations to come.
@@ -101,11 +101,31 @@ impl Mutator {
         }
     }
 
-    /// Now and then makes `input`, the tester's last, the parent, so that changes add up even where
-    /// the first of them is no new coverage.
-    pub fn wander(&mut self, input: &Input, tester: &Tester, rng: &mut SmallRng) {
-        if rng.random_ratio(1, 10) {
-            self.study(input, tester);
+    /// Takes note of the tester's last execution, of the `input` that [`next`](Self::next) made.
+    pub fn learn(&mut self, input: &Input, tester: &Tester, rng: &mut SmallRng) {
+        match self.shares.charge(tester.steps()) {
+            Source::Cycles => self.weaver.learn(&tester.last()),
+            // So that changes add up even where the first of them is no new coverage.
+            Source::Corpus if rng.random_ratio(1, 10) => self.study(input, tester),
+            _ => {}
+        }
+    }
+
+    /// Overwrites `input` with the next to try. Parts of `donor` may go into it.
+    pub fn next(&mut self, input: &mut Input, donor: Option<&Input>, rng: &mut SmallRng) {
+        let (guidance, has_parent) = (self.guidance, !self.rescheduler.steps.is_empty());
+        let source = self.shares.pick(|source| match source {
+            Source::Fresh => true,
+            Source::Cycles => guidance.has(Tactic::Cycles),
+            Source::Corpus => guidance.has(Tactic::Mutations) && has_parent,
+        });
+        match source {
+            Source::Fresh => self.generate(input, rng),
+            Source::Cycles => {
+                self.weaver.next(input, &mut self.generator, guidance, rng);
+                self.draw_lasso(input, self.weaver.steps(), rng);
+            }
+            Source::Corpus => self.mutate(input, donor.map(|donor| &donor.scenario), rng),
         }
     }
 
@@ -140,23 +160,20 @@ impl Mutator {
                 stride: 1 << rng.random_range(2..8),
             };
         }
+        self.draw_lasso(input, steps, rng);
+    }
+
+    fn draw_lasso(&self, input: &mut Input, steps: usize, rng: &mut SmallRng) {
         let threads = input.scenario.thread_count();
         input.schedule.lasso = self.needs_lasso.then(|| Lasso::random(threads, steps, rng));
     }
 
-    /// Overwrites `input` with a variation of the parent. Parts of `donor` may go into it.
-    pub fn mutate(&mut self, input: &mut Input, donor: Option<&Input>, rng: &mut SmallRng) {
+    /// Overwrites `input` with a variation of the parent.
+    fn mutate(&mut self, input: &mut Input, donor: Option<&Scenario>, rng: &mut SmallRng) {
         let steps = self.rescheduler.steps.len();
-        let donor = donor.map(|donor| &donor.scenario);
-        self.made += 1;
-        let is_warm = steps > 0 && !rng.random_bool(WARM_UP / (WARM_UP + self.made as f64));
-        let mutation = MIX
-            .choose_weighted(rng, |choice| choice.1)
-            .ok()
-            .filter(|_| is_warm);
+        let mutation = MIX.choose_weighted(rng, |choice| choice.1);
         input.clone_from(&self.parent);
-        match mutation.map_or(Mutation::Fresh, |choice| choice.0) {
-            Mutation::Fresh => self.generate(input, rng),
+        match mutation.map_or(Mutation::Resample, |choice| choice.0) {
             Mutation::Reschedule => self.rescheduler.reschedule(input, rng),
             Mutation::Resample => self.resample(input, steps, rng),
             Mutation::Edit => {
@@ -168,8 +185,6 @@ impl Mutator {
                 self.resample(input, steps, rng);
             }
             Mutation::Intrude => self.intrude(input, donor, rng),
-            Mutation::Entangle => self.entangle(input, rng),
-            Mutation::Spy => self.spy(input, rng),
         }
         self.vocabulary.make_items_unique(&mut input.scenario);
     }

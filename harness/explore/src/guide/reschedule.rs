@@ -1,7 +1,5 @@
 //! Changes to a schedule, made with knowledge of the execution that it led to.
 
-use std::ops::Range;
-
 use rand::RngExt;
 use rand::rngs::SmallRng;
 use rand::seq::{IndexedRandom, IteratorRandom};
@@ -15,7 +13,7 @@ use crate::thread::{Position, Threads};
 pub(crate) struct Rescheduler {
     pub steps: Vec<Step>,
     /// Steps on a word that another thread uses too, with one of the two writing.
-    contended: Vec<usize>,
+    pub contended: Vec<usize>,
     /// Steps that could lag under weak memory.
     laggable: Vec<usize>,
     users: Vec<(Threads, Threads)>,
@@ -77,6 +75,10 @@ impl Rescheduler {
         }
     }
 
+    pub fn is_contended(&self, at: usize) -> bool {
+        self.contended.binary_search(&at).is_ok()
+    }
+
     /// A step to preempt before, mostly a contended one.
     pub fn pick_step(&self, rng: &mut SmallRng) -> usize {
         match self.contended.choose(rng) {
@@ -98,19 +100,8 @@ impl Rescheduler {
             .unwrap_or(write)
     }
 
-    /// The steps for which some transaction was held. The step after them resumes it.
-    pub fn pick_window(&self, rng: &mut SmallRng) -> Option<Range<usize>> {
-        let resumes = |&at: &usize| {
-            self.steps[at].at.step > 0 && self.steps[at - 1].thread != self.steps[at].thread
-        };
-        let end = (1..self.steps.len()).filter(resumes).choose(rng)?;
-        let held = self.steps[..end]
-            .iter()
-            .rposition(|step| step.thread == self.steps[end].thread)?;
-        Some(held + 1..end)
-    }
-
-    fn lag(&self, input: &mut Input, rng: &mut SmallRng) {
+    /// Repeats the execution, but has one step lag that could.
+    pub fn lag(&self, input: &mut Input, rng: &mut SmallRng) {
         let Some(&index) = self.laggable.choose(rng) else {
             return;
         };

@@ -138,7 +138,7 @@ impl Generator {
     }
 
     /// A call that shows what `call` has done.
-    pub(crate) fn read_of(&self, call: &Call, rng: &mut SmallRng) -> Call {
+    fn read_of(&self, call: &Call, rng: &mut SmallRng) -> Call {
         let object = usize::from(call.object);
         let key = self.vocabulary.args(call, Param::Key).next();
         let key = key.unwrap_or(self.vocabulary.first_keys(1).start);
@@ -237,6 +237,33 @@ impl Generator {
                 call = self.any_call(rng);
             }
         }
+        self.accept(call)
+    }
+
+    /// A call on `object`, of `operation` or of any. Its first key, if it takes one, is `key`. It
+    /// writes the values that [`accept`](Self::accept) would give it.
+    pub(crate) fn propose(
+        &self,
+        object: usize,
+        operation: Option<usize>,
+        key: i64,
+        rng: &mut SmallRng,
+    ) -> Call {
+        let operations = self.vocabulary.objects[object].signatures().len();
+        let operation = operation.unwrap_or_else(|| rng.random_range(0..operations));
+        let mut call = self.call_of(object, operation, rng);
+        if let Some(first) = self.vocabulary.args_mut(&mut call, Param::Key).next() {
+            *first = key;
+        }
+        let items = self.vocabulary.args_mut(&mut call, Param::Item);
+        for (item, new) in items.zip(Vocabulary::FIRST_ITEM + self.items..) {
+            *item = new;
+        }
+        call
+    }
+
+    /// Gives `call` values to write that no other has.
+    pub(crate) fn accept(&mut self, mut call: Call) -> Call {
         for item in self.vocabulary.args_mut(&mut call, Param::Item) {
             *item = Vocabulary::FIRST_ITEM + self.items;
             self.items += 1;
@@ -249,12 +276,15 @@ impl Generator {
         let Some(state) = self.states.get_mut(usize::from(call.object)) else {
             return Value::Null;
         };
-        let args: SmallVec<[Value; 3]> = call.args().iter().map(|&arg| Value::Int(arg)).collect();
-        state.apply(call.operation.into(), &args)
+        call.apply(state)
     }
 
     fn any_call(&self, rng: &mut SmallRng) -> Call {
         let (object, operation) = pick(rng, &self.operations);
+        self.call_of(object, operation, rng)
+    }
+
+    fn call_of(&self, object: usize, operation: usize, rng: &mut SmallRng) -> Call {
         let params = self.vocabulary.objects[object].signatures()[operation].params;
         let args = params.iter().map(|param| match param {
             Param::Key => rng.random_range(self.keys.clone()),

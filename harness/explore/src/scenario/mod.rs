@@ -7,7 +7,7 @@ mod vocabulary;
 
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
-use txfuzz_check::{DataType, Op, Value};
+use txfuzz_check::{DataType, Op, State, Value};
 
 pub use generate::Generator;
 pub(crate) use read_back::read_back;
@@ -46,6 +46,12 @@ impl Call {
 
     pub fn decode<D: DataType>(&self) -> D::Op {
         D::decode(self.object.into(), self.operation.into(), self.args())
+    }
+
+    /// Runs this call on the model of its object.
+    pub fn apply(&self, state: &mut State) -> Value {
+        let args: SmallVec<[Value; 3]> = self.args().iter().map(|&arg| Value::Int(arg)).collect();
+        state.apply(self.operation.into(), &args)
     }
 
     /// This call as an operation of a history.

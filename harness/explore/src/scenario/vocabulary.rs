@@ -56,6 +56,11 @@ impl Vocabulary {
             .map(|(_, arg)| arg)
     }
 
+    pub(crate) fn has_keys(&self, object: usize) -> bool {
+        let mut signatures = self.objects[object].signatures().iter();
+        signatures.any(|signature| signature.params.contains(&Param::Key))
+    }
+
     /// The first `count` keys, or as many as the subject has.
     pub(crate) fn first_keys(&self, count: usize) -> Range<i64> {
         let all = self.keys.clone().unwrap_or(1..i64::MAX);
