@@ -82,9 +82,7 @@ impl Engine {
         } = self;
         stages.0.limit = state.executions().saturating_add(most);
         let done = if state.corpus().is_empty() {
-            let stage = &mut stages.0;
-            stage.mutator.generate(&mut stage.entry.0, &mut stage.rng);
-            stage.evaluate(fuzzer, simulation, state).map(drop)
+            stages.0.try_next(fuzzer, simulation, state)
         } else {
             fuzzer
                 .fuzz_one(stages, simulation, state, &mut NopEventManager::new())

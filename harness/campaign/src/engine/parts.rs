@@ -168,6 +168,28 @@ pub struct Variations {
 }
 
 impl Variations {
+    /// Runs the mutator's next input.
+    pub fn try_next(
+        &mut self,
+        fuzzer: &mut impl Evaluator<Simulation, NopEventManager, Entry, State>,
+        simulation: &mut Simulation,
+        state: &mut State,
+    ) -> Result<(), Error> {
+        let (corpus, Entry(input)) = (state.corpus(), &mut self.entry);
+        if corpus.is_empty() {
+            self.mutator.next(input, None, &mut self.rng);
+        } else {
+            let donor = CorpusId(self.rng.random_range(0..corpus.count()));
+            let donor = corpus.get(donor)?.borrow();
+            let donor = donor.input().as_ref().map(|entry| &entry.0);
+            self.mutator.next(input, donor, &mut self.rng);
+        }
+        self.evaluate(fuzzer, simulation, state)?;
+        self.mutator
+            .learn(&self.entry.0, &simulation.tester, &mut self.rng);
+        Ok(())
+    }
+
     /// Runs `self.entry`, and says whether it was kept.
     pub fn evaluate(
         &mut self,
@@ -207,15 +229,7 @@ where
             if simulation.interruption.is_some() || *state.executions() >= self.limit {
                 break;
             }
-            let donor = CorpusId(self.rng.random_range(0..state.corpus().count()));
-            let donor = state.corpus().get(donor)?.borrow();
-            let donor_input = donor.input().as_ref().map(|entry| &entry.0);
-            self.mutator
-                .next(&mut self.entry.0, donor_input, &mut self.rng);
-            drop(donor);
-            self.evaluate(fuzzer, simulation, state)?;
-            self.mutator
-                .learn(&self.entry.0, &simulation.tester, &mut self.rng);
+            self.try_next(fuzzer, simulation, state)?;
         }
         Ok(())
     }

@@ -98,9 +98,15 @@ impl Builder<'_> {
         let has_relay =
             length == 1 || has_spare_thread && self.chance(if has_bystander { 50 } else { 15 });
         let relayed = has_relay.then(|| self.rng.random_range(0..length));
-        let edges: SmallVec<[Edge; MAX_THREADS]> = (0..length)
+        let mut edges: SmallVec<[Edge; MAX_THREADS]> = (0..length)
             .map(|at| self.edge(spots[at], relayed == Some(at)))
             .collect();
+        if self.vocabulary().style == Style::OneShot && self.rng.random() {
+            // Calls are refused unless they suit the order in which they take effect, and a
+            // structure that helps or waits has all of the pivot's take effect first.
+            let closing = &mut edges[length - 1];
+            std::mem::swap(&mut closing.from, &mut closing.to);
+        }
 
         let last_early_call = self.add_pivot(edges[0].from, edges[length - 1].to, length);
         let mut threads = (Cycle::PIVOT_THREAD.index() + 1..=MAX_THREADS).map(Thread::new);
