@@ -17,9 +17,9 @@ impl Source {
 
     fn share(self) -> u64 {
         match self {
-            Self::Fresh => 3,
-            Self::Cycles => 7,
-            Self::Corpus => 2,
+            Self::Fresh => 2,
+            Self::Cycles => 4,
+            Self::Corpus => 1,
         }
     }
 }
@@ -57,11 +57,11 @@ mod tests {
     #[test]
     fn a_source_with_long_executions_gets_fewer() {
         let (mut shares, mut turns) = (Shares::default(), [0; 3]);
-        for _ in 0..1020 {
+        for _ in 0..610 {
             let source = shares.pick(|_| true);
             turns[source as usize] += 1;
             shares.charge(if source == Source::Corpus { 900 } else { 0 });
         }
-        assert_eq!(turns, [300, 700, 20]);
+        assert_eq!(turns, [200, 400, 10]);
     }
 }

@@ -31,6 +31,8 @@ pub(super) struct Weaver {
     /// The scenario's first execution.
     first: Rescheduler,
     awaits_first: bool,
+    /// Whether it held the pivot while the others ran. If not, an abort points at no check.
+    is_split: bool,
     /// The last execution, if a step of it could have lagged and none did.
     latest: Rescheduler,
     can_lag: bool,
@@ -55,10 +57,11 @@ impl Weaver {
             self.cycle = Cycle::draw(generator, &mut self.scenario, rng);
             generator.vocabulary.make_items_unique(&mut self.scenario);
             (self.left, self.awaits_first) = (BURST, true);
-            match generator.vocabulary.style {
-                // Its operations all return at the end, so there is no telling yet where one stops.
-                Style::OneShot => input.schedule.tail = random_walk(rng),
-                _ => self.split(&mut input.schedule, self.after_early_calls(), None),
+            // One-shot operations all return at the end, so there is no telling yet where one stops.
+            self.is_split = generator.vocabulary.style != Style::OneShot;
+            match self.is_split {
+                true => self.split(&mut input.schedule, self.after_early_calls(), None),
+                false => input.schedule.tail = random_walk(rng),
             }
         }
         input.scenario.clone_from(&self.scenario);
@@ -88,8 +91,8 @@ impl Weaver {
             _ if !guidance.has(tactic) => 0,
             // A write may take effect at any step, and a read has when it returns.
             Tactic::Holds if cycle.starts_with_write => 6,
-            // What was seen early is out of date only if time moves on.
-            Tactic::HeadStarts if cycle.has_bystander => 12,
+            // What was seen early is out of date only if time moves on, and matters only to a check.
+            Tactic::HeadStarts if cycle.has_bystander && defence.is_some() => 12,
             Tactic::HeadStarts => 1,
             Tactic::Races if defence.is_some() => 7,
             // A ring needs all at once, and without an abort there is no one step to aim at.
@@ -223,7 +226,7 @@ impl Weaver {
             self.is_pivot(&steps[at]) && !matches!(steps[at].action, Action::Store | Action::Unlock)
         };
         let last_look = self.first.contended.iter().copied().rfind(looks);
-        last_look.filter(|_| !end.effects.has(Effects::COMMITS))
+        last_look.filter(|_| self.is_split && !end.effects.has(Effects::COMMITS))
     }
 
     /// A step in the middle of a transaction: mostly one that writes or is contended.
