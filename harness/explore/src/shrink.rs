@@ -11,7 +11,7 @@ use crate::judge::Outcome;
 use crate::scenario::{Form, Scenario};
 use crate::schedule::Input;
 use crate::thread::Thread;
-use crate::{Error, Tester};
+use crate::{Error, Style, Tester};
 
 /// How many other schedules a smaller scenario gets to fail under, in each phase.
 const EFFORTS: [usize; 3] = [0, 40, 600];
@@ -151,10 +151,13 @@ impl Shrinker<'_> {
 
     fn shrink_scenario(&mut self, effort: usize) -> Result<bool, Error> {
         let (mut next, mut shrunk) = (0, false);
-        while let Some(&cut) = cuts(&self.best.scenario)
-            .get(next)
-            .filter(|_| self.spent <= BUDGET)
-        {
+        let vocabulary = &self.tester.target().entry.vocabulary;
+        let can_merge = vocabulary.style != Style::Linearizable && !vocabulary.is_program;
+        let nth_cut = |scenario: &Scenario, next| {
+            let merges = merges(scenario).filter(|_| can_merge);
+            cuts(scenario).into_iter().chain(merges).nth(next)
+        };
+        while let Some(cut) = nth_cut(&self.best.scenario, next).filter(|_| self.spent <= BUDGET) {
             if self.improves(&cut.applied_to(&self.best))?
                 || self.improves_nearby(&cut.applied_to(&self.anchored), effort)?
             {
@@ -255,6 +258,14 @@ pub(crate) enum Cut {
     Call(Thread, usize, usize),
     Join(Thread, Thread),
     Commit(Thread, usize),
+    /// Makes one transaction of this one and the next.
+    Merge(Thread, usize),
+}
+
+fn merges(scenario: &Scenario) -> impl Iterator<Item = Cut> {
+    scenario.threads().flat_map(|thread| {
+        (1..scenario.lane(thread).len()).map(move |next| Cut::Merge(thread, next - 1))
+    })
 }
 
 pub(crate) fn cuts(scenario: &Scenario) -> Vec<Cut> {
@@ -305,6 +316,12 @@ impl Cut {
             }
             Self::Call(thread, at, call) => {
                 input.remove_call(thread, at, call);
+            }
+            Self::Merge(thread, at) => {
+                for call in input.remove_transaction(thread, at + 1).calls {
+                    let end = input.scenario.lane(thread)[at].calls.len();
+                    input.insert_call(thread, at, end, call);
+                }
             }
             Self::Join(first, second) => input.join_threads(first, second),
             Self::Commit(thread, at) => {
