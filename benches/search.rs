@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::Mutex;
 use std::time::Duration;
 
 use txfuzz_explore::engine::{
@@ -12,6 +13,8 @@ use txfuzz_explore::engine::{
 };
 
 const SEEDS: u64 = 20;
+/// The search was tuned on other seeds than the twenty from here.
+const FIRST_SEED: u64 = 41;
 const HARDEST: usize = 10;
 const DEFAULT_CAP: f64 = 25.0;
 const SAMPLERS: [Sampler; 5] = [
@@ -114,7 +117,7 @@ fn trial(target: &Target, strategy: Strategy, seed: u64, cap: f64) -> Time {
 fn median(target: &Target, strategy: Strategy, cap: f64) -> Time {
     let half = SEEDS as usize / 2;
     let mut trials: Vec<Time> = Vec::new();
-    for seed in 1..=SEEDS {
+    for seed in FIRST_SEED..FIRST_SEED + SEEDS {
         let misses = trials.iter().filter(|trial| trial.is_bound);
         if misses.clone().count() > half {
             // The remaining seeds cannot bring the median under the cap.
@@ -169,19 +172,41 @@ impl Series {
 /// The scheduler that finds the flaw most often in a pilot, and its name. That ends in `?` if the
 /// pilot found too little to tell.
 fn best_sampler(target: &Target, cap: f64) -> (Sampler, String) {
-    let pilot = |sampler| Series::run(target, Strategy::Plain(sampler), cap / 6.0);
-    let pilots = SAMPLERS.map(|sampler| (sampler, pilot(sampler)));
-    // Of equals the last wins: where the pilot finds nothing, the deepest PCT.
-    let best = pilots
-        .iter()
-        .max_by(|a, b| a.1.rate().total_cmp(&b.1.rate()));
-    let (sampler, pilot) = best.unwrap();
-    let doubt = if pilot.findings < 3 { "?" } else { "" };
+    let best_in = |time| {
+        let pilot = |sampler| (sampler, Series::run(target, Strategy::Plain(sampler), time));
+        let pilots = SAMPLERS.into_iter().map(pilot);
+        // Of equals the last wins: where the pilot finds nothing, the deepest PCT.
+        let best = pilots.max_by(|a, b| a.1.rate().total_cmp(&b.1.rate()));
+        best.map(|(sampler, pilot)| (sampler, pilot.findings >= 3))
+            .unwrap()
+    };
+    let (sampler, is_clear) = match best_in(cap / 8.0) {
+        (_, false) => best_in(1.5 * cap),
+        clear => clear,
+    };
+    let doubt = if is_clear { "" } else { "?" };
     let name = match sampler {
         Sampler::Random => format!("random{doubt}"),
         Sampler::Pct { depth } => format!("pct {depth}{doubt}"),
     };
-    (*sampler, name)
+    (sampler, name)
+}
+
+/// Maps `items` on all cores, and keeps their order.
+fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    let mut results: Vec<Option<R>> = items.iter().map(|_| None).collect();
+    let jobs = Mutex::new(items.iter().zip(&mut results));
+    let next_job = || jobs.lock().unwrap().next();
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(|| {
+                while let Some((item, result)) = next_job() {
+                    *result = Some(work(item));
+                }
+            });
+        }
+    });
+    results.into_iter().flatten().collect()
 }
 
 fn mutants(wanted: &[String]) -> Vec<Target> {
@@ -229,7 +254,7 @@ impl Row {
 fn ablate(rows: &[Row], cap: f64) {
     let means = |guidance, time| -> Vec<Time> {
         let series = |row: &Row| Series::run(&row.target, Strategy::Guided(guidance), time);
-        rows.iter().map(|row| series(row).mean()).collect()
+        in_parallel(rows, |row| series(row).mean())
     };
     let tactics = Tactic::ALL.map(|each| (format!("{each:?}"), Guidance::default().without(each)));
     let signals =
@@ -268,8 +293,8 @@ fn main() {
         .first()
         .map_or(DEFAULT_CAP, |cap| cap.parse().expect("a number of seconds"));
     println!("| Flaw | Best baseline | Baseline, ms | Guided, ms | Ratio |\n|---|---|--:|--:|--:|");
-    let targets = mutants(arguments.get(1..).unwrap_or_default()).into_iter();
-    let mut rows: Vec<_> = targets.map(|target| Row::measure(target, cap)).collect();
+    let targets = mutants(arguments.get(1..).unwrap_or_default());
+    let mut rows = in_parallel(&targets, |target| Row::measure(target.clone(), cap));
 
     let slower = rows.iter().filter(|row| row.is_much_slower());
     let slower: Vec<_> = slower.map(|row| row.target.label()).collect();
