@@ -226,10 +226,7 @@ impl State {
         }
         let me = 1 << thread.index();
         for &deed in &step.deeds {
-            match deed {
-                Deed::Uses(life) => self.check_use(me, life, &mut touches)?,
-                _ => self.perform(me, deed, slots, &mut touches)?,
-            }
+            self.perform(me, deed, slots, &mut touches)?;
         }
         Ok(touches)
     }
@@ -249,6 +246,7 @@ impl State {
         Ok(())
     }
 
+    #[inline]
     fn perform(
         &mut self,
         me: u64,
