@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::history::Eras;
 use crate::judge::{Answer, Guesser, Placed, Question, causal, conflict};
 use crate::lower::{Part, Plan};
 use crate::meter::Meter;
@@ -158,7 +159,37 @@ impl Checker {
 
     /// Judges `history`, and gives the order behind a pass or the explanation of a violation.
     pub fn judge(&mut self, history: &History) -> Result<Judgement, CheckError> {
-        self.run(history, Aim::Blame)
+        let mut judgement = self.run(history, Aim::Blame)?;
+        if let Some(explanation) = judgement.explanation.take() {
+            judgement.explanation = Some(match self.note_on_barriers(history) {
+                Some(note) => Box::new(explanation.noting(&note)),
+                None => explanation,
+            });
+        }
+        Ok(judgement)
+    }
+
+    /// What a violation owes to barriers, where the condition's name does not imply their order.
+    fn note_on_barriers(&self, history: &History) -> Option<String> {
+        use Condition::{ConflictSerializability, Opacity, StrictSerializability};
+        let thread = history.barrier_thread()?;
+        if let Rule::BuiltIn(StrictSerializability | Opacity | ConflictSerializability) = self.rule
+        {
+            return None;
+        }
+        if Eras::of(history).is_trivial() {
+            return None;
+        }
+        let rule =
+            format!("The set-up and the read-back, on thread {thread}, keep their places in time.");
+        let unbound = self.run(&history.clone().with_barrier_thread(None), Aim::Verdict);
+        Some(match unbound.map(|judgement| judgement.verdict) {
+            Ok(Verdict::Pass) => format!(
+                "{rule} Without that the history would pass: a write was lost, or is not seen yet. \
+                 A subject that may serve stale reads for ever says so with `Entry::may_stay_stale`."
+            ),
+            _ => rule,
+        })
     }
 
     /// Explains why `history` violates the condition, if it does.

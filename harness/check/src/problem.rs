@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use crate::history::NONE;
+use crate::history::{Eras, NONE};
 use crate::lower::Texts;
 use crate::{Op, State};
 
@@ -209,6 +209,7 @@ pub(crate) struct Tables {
     pub texts: Texts,
     pub calls: Vec<Op>,
     pub models: Vec<State>,
+    pub eras: Eras,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -293,8 +294,14 @@ impl Problem {
         problem.sorted()
     }
 
-    /// The same problem without real time.
+    /// The interval of `txn` where nothing of real time binds it but its era.
+    pub fn widest(&self, txn: &Txn) -> (u32, u32) {
+        let (begin, end) = self.tables.eras.span(txn.source);
+        (begin, end.max(txn.end))
+    }
+
+    /// The same problem with nothing of real time but the eras.
     pub fn timeless(&self) -> Self {
-        self.retimed(|_| (0, NONE))
+        self.retimed(|txn| self.widest(txn))
     }
 }

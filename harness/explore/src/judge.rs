@@ -1,7 +1,5 @@
 //! From a history to an outcome.
 
-use std::sync::Arc;
-
 use txfuzz_check::{Checker, Explanation, History, Verdict};
 
 use crate::failure::{Failure, Kind};
@@ -45,7 +43,7 @@ impl Judge {
         }
         let mut judge = Self { checker };
         // A condition that does not apply to these models says so at once.
-        judge.check(&History::new(Arc::clone(&target.entry.objects)))?;
+        judge.check(&target.entry.blank_history())?;
         Ok(judge)
     }
 

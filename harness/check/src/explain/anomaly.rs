@@ -254,7 +254,7 @@ impl<'h> Case<'h> {
             .map(|&(writer, _)| writer)
             .filter(|_| unique && self.trusts_effects() && replaces(read.reader));
         let overlaps = |rival: Transaction| {
-            !self.question.timed || !rival.precedes(read.reader) && !read.reader.precedes(rival)
+            !self.is_bound_before(rival, read.reader) && !self.is_bound_before(read.reader, rival)
         };
         let rival = rivals
             .find(|&rival| overlaps(rival) && replaces(rival) && self.saw_the_same(rival, read))?;
@@ -271,12 +271,15 @@ impl<'h> Case<'h> {
     }
 
     fn stale_read(&self, read: &Read<'h>) -> Option<Diagnosis> {
+        if !self.question.timed && !self.trusts_effects() {
+            return None;
+        }
         let mut ended = read
             .writes
             .iter()
-            .filter(|(writer, _)| self.question.timed && writer.precedes(read.reader));
+            .filter(|(writer, _)| self.is_bound_before(*writer, read.reader));
         let mut sources = self.sources(read);
-        sources.retain(|source| !read.reader.precedes(*source));
+        sources.retain(|source| !self.is_bound_before(read.reader, *source));
         let last = sources
             .iter()
             .copied()
@@ -287,7 +290,7 @@ impl<'h> Case<'h> {
             })?,
             _ if !self.is_register(read) || last.is_none() && !read.initial => return None,
             _ => ended.find(|(writer, _)| {
-                last.is_none_or(|last| last.precedes(*writer))
+                last.is_none_or(|last| self.is_bound_before(last, *writer))
                     && self
                         .left_by(*writer, read)
                         .is_some_and(|left| left != read.seen)

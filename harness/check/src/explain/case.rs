@@ -2,6 +2,7 @@
 
 use super::dead_end::DeadEnd;
 use super::{MAX_CULPRITS, op_at};
+use crate::history::Eras;
 use crate::judge::Question;
 use crate::lower::Part;
 use crate::solve::Core;
@@ -12,6 +13,7 @@ pub(super) struct Case<'h> {
     pub history: &'h History,
     pub question: &'h Question,
     pub core: Vec<Transaction<'h>>,
+    eras: Eras,
     /// Empty if any cell may matter.
     places: Vec<(usize, &'h Value)>,
 }
@@ -31,6 +33,7 @@ impl<'h> Case<'h> {
                 .iter()
                 .map(|&index| history.at(index))
                 .collect(),
+            eras: Eras::of(history),
             places,
         }
     }
@@ -85,6 +88,11 @@ impl<'h> Case<'h> {
         latest
             .map(|placed| placed.index)
             .chain(sources.map(Transaction::index))
+    }
+
+    /// Whether time makes every order put `one` before `other`.
+    pub fn is_bound_before(&self, one: Transaction, other: Transaction) -> bool {
+        self.question.timed && one.precedes(other) || self.eras.separate(one, other)
     }
 
     pub fn may_commit(&self, transaction: Transaction) -> bool {

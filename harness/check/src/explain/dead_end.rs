@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Mismatch;
+use crate::history::Eras;
 use crate::judge::{Placed, Question, placements};
 use crate::lower::{Part, Plan, lower};
 use crate::meter::Meter;
@@ -72,13 +73,14 @@ impl DeadEnd {
             .transactions()
             .filter(|&t| plan.part(t).is_required())
             .collect();
+        let eras = Eras::of(history);
+        let due_by = |transaction: &Transaction| match question.timed {
+            true => transaction.end(),
+            false => Some(eras.span(transaction.index()).1 as usize),
+        };
         loop {
             waiting.retain(|transaction| !placed[transaction.index() as usize]);
-            let deadline = waiting
-                .iter()
-                .filter_map(|transaction| transaction.end())
-                .min()
-                .filter(|_| question.timed);
+            let deadline = waiting.iter().filter_map(due_by).min();
             let length = self.order.len();
             self.mismatches.clear();
             for &next in waiting

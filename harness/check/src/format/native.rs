@@ -28,6 +28,8 @@ struct Version {
 #[derive(Deserialize)]
 struct Header {
     objects: BTreeMap<String, Declaration>,
+    #[serde(rename = "barrier-thread")]
+    barrier_thread: Option<Value>,
 }
 
 #[derive(Deserialize)]
@@ -69,18 +71,24 @@ pub(super) fn read(reader: &Reader, input: impl BufRead) -> Result<History, Read
     let (number, header) = lines
         .next()?
         .ok_or_else(|| ReadError::at(1, "the file is empty"))?;
-    let mut history = History::new(objects(reader, number, header)?.into());
+    let header = Header::parse(reader, number, header)?;
     let (mut threads, mut extra) = (Threads::default(), 0);
+    let mut number_of = |thread: &Value, key: &str, line: usize| match thread {
+        Value::Int(_) | Value::Str(_) => Ok(threads.number(thread)),
+        _ => Err(ReadError::at(
+            line,
+            format!("`{key}` must be an integer or a string"),
+        )),
+    };
+    let barrier_thread = (header.barrier_thread.as_ref())
+        .map(|thread| number_of(thread, "barrier-thread", number))
+        .transpose()?;
+    let objects = header.objects(reader, number)?;
+    let mut history = History::new(objects.into()).with_barrier_thread(barrier_thread);
     while let Some((number, text)) = lines.next()? {
         let line: Line =
             serde_json::from_str(text).map_err(|error| ReadError::of_json(number, &error))?;
-        if !matches!(line.thread, Value::Int(_) | Value::Str(_)) {
-            return Err(ReadError::at(
-                number,
-                "`thread` must be an integer or a string",
-            ));
-        }
-        let thread = threads.number(&line.thread);
+        let thread = number_of(&line.thread, "thread", number)?;
         let event = line
             .event(history.objects())
             .map_err(|message| ReadError::at(number, message))?;
@@ -93,33 +101,36 @@ pub(super) fn read(reader: &Reader, input: impl BufRead) -> Result<History, Read
     Ok(history)
 }
 
-fn objects(reader: &Reader, number: usize, text: &str) -> Result<Vec<Object>, ReadError> {
-    let malformed = |error| ReadError::of_json(number, &error);
-    let message = match serde_json::from_str::<Version>(text)
-        .map_err(malformed)?
-        .txfuzz
-    {
-        None => format!("the first line must be a header such as {EXAMPLE}"),
-        Some(version) if version != VERSION => {
-            format!(
-                "the format version is {:.20}, and this txfuzz reads only version {VERSION}",
-                version.to_string()
-            )
-        }
-        Some(_) if reader.init.is_some() => {
-            "--init is for Jepsen files; this file's header gives its initial state".to_owned()
-        }
-        Some(_) => {
-            let header: Header = serde_json::from_str(text).map_err(malformed)?;
-            let declared = header.objects.into_iter().map(|(name, declaration)| {
-                declaration
-                    .object(&name, reader)
-                    .map_err(|message| ReadError::at(number, format!("object {name:?}: {message}")))
-            });
-            return declared.collect();
-        }
-    };
-    Err(ReadError::at(number, message))
+impl Header {
+    fn parse(reader: &Reader, number: usize, text: &str) -> Result<Self, ReadError> {
+        let malformed = |error| ReadError::of_json(number, &error);
+        let message = match serde_json::from_str::<Version>(text)
+            .map_err(malformed)?
+            .txfuzz
+        {
+            None => format!("the first line must be a header such as {EXAMPLE}"),
+            Some(version) if version != VERSION => {
+                format!(
+                    "the format version is {:.20}, and this txfuzz reads only version {VERSION}",
+                    version.to_string()
+                )
+            }
+            Some(_) if reader.init.is_some() => {
+                "--init is for Jepsen files; this file's header gives its initial state".to_owned()
+            }
+            Some(_) => return serde_json::from_str(text).map_err(malformed),
+        };
+        Err(ReadError::at(number, message))
+    }
+
+    fn objects(self, reader: &Reader, number: usize) -> Result<Vec<Object>, ReadError> {
+        let declared = self.objects.into_iter().map(|(name, declaration)| {
+            declaration
+                .object(&name, reader)
+                .map_err(|message| ReadError::at(number, format!("object {name:?}: {message}")))
+        });
+        declared.collect()
+    }
 }
 
 impl Declaration {

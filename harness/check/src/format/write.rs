@@ -21,11 +21,15 @@ impl History {
             declarations.push(format!("{name}:{}", declaration(object)));
             names.push(name);
         }
-        writeln!(
+        write!(
             out,
-            r#"{{"txfuzz":{VERSION},"objects":{{{}}}}}"#,
+            r#"{{"txfuzz":{VERSION},"objects":{{{}}}"#,
             declarations.join(",")
         )?;
+        if let Some(thread) = self.barrier_thread() {
+            write!(out, r#","barrier-thread":{thread}"#)?;
+        }
+        out.write_all(b"}\n")?;
         for (thread, event) in self.events() {
             write!(out, r#"{{"thread":{thread},"event":"{}""#, event.name())?;
             if let Event::Op(op) = event {

@@ -1,11 +1,13 @@
 //! A well-formed record of concurrent transactions.
 
+mod eras;
 mod transaction;
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+pub(crate) use self::eras::Eras;
 pub use self::transaction::Transaction;
 use crate::model::Access;
 use crate::{Event, Object, Op, Value};
@@ -23,6 +25,7 @@ const LOW_THREADS: usize = 32;
 #[derive(Clone, Debug)]
 pub struct History {
     objects: Arc<[Object]>,
+    barrier_thread: Option<u32>,
     /// Each event with the index of its transaction; an operation is an index into `calls`.
     events: Vec<(u32, Event<u32>)>,
     calls: Vec<Call>,
@@ -90,6 +93,7 @@ impl History {
     pub fn new(objects: Arc<[Object]>) -> Self {
         Self {
             objects,
+            barrier_thread: None,
             events: Vec::new(),
             calls: Vec::new(),
             records: Vec::new(),
@@ -99,7 +103,24 @@ impl History {
         }
     }
 
-    /// Forgets the events, and keeps the objects and the capacity.
+    /// Names the thread that sets the objects up and reads them back, or none.
+    ///
+    /// Each of its transactions that overlaps no other is a *barrier*: under every condition, it
+    /// comes after all that ended before it and sees their effects, and all later ones see its own.
+    #[must_use]
+    pub fn with_barrier_thread(self, barrier_thread: Option<u32>) -> Self {
+        Self {
+            barrier_thread,
+            ..self
+        }
+    }
+
+    /// What [`with_barrier_thread`](Self::with_barrier_thread) set.
+    pub fn barrier_thread(&self) -> Option<u32> {
+        self.barrier_thread
+    }
+
+    /// Forgets the events, and keeps the objects, the barrier thread and the capacity.
     pub fn clear(&mut self) {
         self.events.clear();
         self.calls.clear();

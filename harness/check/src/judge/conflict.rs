@@ -5,6 +5,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
 use super::{Answer, Placed};
+use crate::history::Eras;
 use crate::model::Access;
 use crate::solve::Aim;
 use crate::{Event, Explanation, History, Op, Status, Value};
@@ -33,7 +34,10 @@ struct Accesses {
 pub(crate) fn answer(history: &History, aim: Aim) -> Answer {
     let graph = conflict_graph(history);
     match toposort(&graph, None) {
-        Ok(nodes) => {
+        Ok(mut nodes) => {
+            // Conflicts follow real time, so none runs against the eras.
+            let eras = Eras::of(history);
+            nodes.sort_by_key(|node| eras.span(node.index() as u32));
             let order = nodes.into_iter().map(|node| Placed {
                 index: node.index() as u32,
                 commits: true,

@@ -34,7 +34,7 @@ pub(crate) enum Answer {
 #[derive(Clone, Debug)]
 pub(crate) struct Question {
     pub plan: Plan,
-    /// Whether the order must respect real time.
+    /// Whether the order must respect all of real time, and not only the eras.
     pub timed: bool,
 }
 

@@ -15,7 +15,7 @@ use self::lists::Lists;
 use self::names::Names;
 use self::normalise::Normaliser;
 pub(crate) use self::texts::Texts;
-use crate::history::NONE;
+use crate::history::{Eras, NONE};
 use crate::meter::Spent;
 use crate::problem::{Action, Problem, Role, Step, Tables, Txn};
 use crate::{History, Status, Transaction};
@@ -119,7 +119,10 @@ pub(crate) fn lower(history: &History, plan: &Plan) -> Result<Problem, Spent> {
         links: FxHashMap::default(),
         locks: FxHashMap::default(),
         texts: Vec::new(),
-        tables: Tables::default(),
+        tables: Tables {
+            eras: Eras::of(history),
+            ..Tables::default()
+        },
         problem: Problem::default(),
     };
     lowering.link();

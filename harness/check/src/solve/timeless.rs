@@ -1,7 +1,6 @@
 //! Solves a problem that real time does not bind, with real time as a guide.
 
 use super::{Aim, Outcome, decide};
-use crate::history::NONE;
 use crate::meter::Meter;
 use crate::problem::{Problem, Role};
 
@@ -11,7 +10,7 @@ const FEW: usize = 12;
 /// How many events a read may lag behind in the first round.
 const LAG: u64 = 128;
 
-/// Solves `timed` without its real time.
+/// Solves `timed` with nothing of its real time but the eras.
 pub(crate) fn decide_timeless(timed: &Problem, aim: Aim, meter: &mut Meter) -> Outcome {
     if timed.txns.len() <= FEW {
         return decide(&timed.timeless(), aim, meter);
@@ -47,7 +46,10 @@ pub(crate) fn decide_timeless(timed: &Problem, aim: Aim, meter: &mut Meter) -> O
 fn with_stale_reads(timed: &Problem, lag: u64) -> Problem {
     let lag = u32::try_from(lag).unwrap_or(u32::MAX);
     timed.retimed(|txn| match txn.read_only || txn.role == Role::Helper {
-        true => (txn.begin.saturating_sub(lag), txn.end),
+        true => (
+            txn.begin.saturating_sub(lag).max(timed.widest(txn).0),
+            txn.end,
+        ),
         false => (txn.begin, txn.end),
     })
 }
@@ -71,13 +73,13 @@ fn loosen(
         if problem
             .txns
             .iter()
-            .all(|txn| !freed(&txn.source) || (txn.begin, txn.end) == (0, NONE))
+            .all(|txn| !freed(&txn.source) || (txn.begin, txn.end) == problem.widest(txn))
         {
             return None;
         }
         *loosened = Some(
             problem.retimed(|txn| match sources.binary_search(&txn.source) {
-                Ok(_) => (0, NONE),
+                Ok(_) => problem.widest(txn),
                 Err(_) => (txn.begin, txn.end),
             }),
         );

@@ -4,6 +4,7 @@ use fixedbitset::FixedBitSet;
 
 use super::{Spec, SpecError};
 use crate::History;
+use crate::history::Eras;
 use crate::judge::Question;
 use crate::lower::{Part, Plan};
 use crate::meter::{Meter, Spent};
@@ -13,7 +14,7 @@ pub(super) struct Graph {
     members: FixedBitSet,
     successors: Vec<FixedBitSet>,
     /// For each transaction, where the spec last drew an edge out of it.
-    drawn_at: Vec<usize>,
+    drawn_at: Vec<Option<usize>>,
 }
 
 /// A graph without a cycle, cut down to the edges that no path implies.
@@ -34,7 +35,7 @@ impl Graph {
         Self {
             successors: vec![members.clone(); count],
             members,
-            drawn_at: vec![0; count],
+            drawn_at: vec![None; count],
         }
     }
 
@@ -44,7 +45,30 @@ impl Graph {
 
     pub fn connect(&mut self, from: usize, to: usize, at: usize) {
         self.successors[from].insert(to);
-        self.drawn_at[from] = at;
+        self.drawn_at[from] = Some(at);
+    }
+
+    /// Adds the committed transactions of the eras before a member's, which its thread has seen.
+    pub fn insert_past(&mut self, history: &History, eras: &Eras, commits: &[bool]) {
+        let Some(last) = self.members.maximum() else {
+            return;
+        };
+        let past = history.transactions().filter(|&earlier| {
+            commits[earlier.index() as usize] && eras.separate(earlier, history.at(last as u32))
+        });
+        self.members
+            .extend(past.map(|earlier| earlier.index() as usize));
+    }
+
+    /// Draws an edge from each transaction to all of later eras.
+    pub fn connect_eras(&mut self, history: &History, eras: &Eras) {
+        let mut later = history.transactions().peekable();
+        for tail in history.transactions() {
+            while later.next_if(|&head| !eras.separate(tail, head)).is_some() {}
+            if let Some(head) = later.peek() {
+                self.successors[tail.index() as usize].insert_range(head.index() as usize..);
+            }
+        }
     }
 
     fn heads(&self, tail: usize) -> impl Iterator<Item = usize> {
@@ -138,7 +162,9 @@ impl Graph {
             "the happens-before graph{owner} has a cycle: {}{more}",
             names.join(" -> ")
         );
-        spec.error(self.drawn_at[cycle[0]], message)
+        // An edge between eras was drawn nowhere.
+        let drawn_at = cycle.iter().find_map(|&tail| self.drawn_at[tail]);
+        spec.error(drawn_at.unwrap_or_default(), message)
     }
 }
 
@@ -166,9 +192,11 @@ impl Sorted {
             .members
             .iter()
             .flat_map(|&tail| self.successors[tail].iter().map(move |&head| (tail, head)));
+        let eras = Eras::of(history);
         let edges = edges
             .filter(|&(tail, head)| !(timed && precedes(tail, head)))
-            .map(|(tail, head)| (tail as u32, head as u32));
+            .map(|(tail, head)| (tail as u32, head as u32))
+            .filter(|&(tail, head)| !eras.separate(history.at(tail), history.at(head)));
         Question {
             plan: Plan {
                 parts,

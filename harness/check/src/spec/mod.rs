@@ -8,6 +8,7 @@ mod interpret;
 mod parse;
 mod syntax;
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 use self::interpret::{Halt, Interpreter};
 use self::syntax::Program;
 use crate::format::read_source;
+use crate::history::Eras;
 use crate::judge::Answer;
 use crate::meter::Meter;
 use crate::solve::Aim;
@@ -220,6 +222,20 @@ fn all_commit(history: &History) -> Vec<bool> {
         .collect()
 }
 
+fn impose_eras(
+    graphs: &mut BTreeMap<Option<u32>, graph::Graph>,
+    history: &History,
+    commits: &[bool],
+) {
+    let eras = Eras::of(history);
+    for (thread, graph) in graphs {
+        if thread.is_some() {
+            graph.insert_past(history, &eras, commits);
+        }
+        graph.connect_eras(history, &eras);
+    }
+}
+
 fn answer_completion(
     spec: &Spec,
     history: &History,
@@ -228,9 +244,10 @@ fn answer_completion(
     meter: &mut Meter,
 ) -> Result<Answer, Halt> {
     meter.spend(1)?;
-    let graphs = Interpreter::new(spec, history, commits, meter)
+    let mut graphs = Interpreter::new(spec, history, commits, meter)
         .run()?
         .graphs;
+    impose_eras(&mut graphs, history, commits);
     let mut questions = Vec::new();
     for (&thread, graph) in &graphs {
         questions.push(graph.sort(spec, thread)?.question(history, commits, thread));
@@ -263,6 +280,7 @@ pub(crate) fn orders(
         if built.graphs.is_empty() {
             built.graphs.insert(None, graph::Graph::new(commits.len()));
         }
+        impose_eras(&mut built.graphs, history, &commits);
         let (mut listings, mut room) = (Vec::new(), MAX_LISTED);
         for (&thread, graph) in &built.graphs {
             let commute = |one: usize, other: usize| {

@@ -15,6 +15,7 @@ type World = BTreeMap<(usize, String), String>;
 struct Judge<'h> {
     history: &'h History,
     initial: World,
+    barriers: Vec<Transaction<'h>>,
 }
 
 /// Whether the condition holds, if it applies.
@@ -66,6 +67,7 @@ pub fn holds(history: &History, condition: Condition) -> Option<bool> {
             Condition::Opacity => serial(all, true),
             Condition::CausalConsistency => judge.is_causal(&committed),
             Condition::SnapshotIsolation => judge.has_snapshots(
+                &[],
                 &committed,
                 false,
                 &mut vec![(judge.initial.clone(), BTreeSet::new())],
@@ -108,6 +110,7 @@ pub fn is_witness(history: &History, condition: Condition, order: &[(usize, bool
         })
     };
     complete
+        && never(&|t, later| judge.is_barred(later, t))
         && match condition {
             Condition::Serializability => judge.is_legal(&order),
             Condition::StrictSerializability | Condition::Opacity => {
@@ -118,6 +121,7 @@ pub fn is_witness(history: &History, condition: Condition, order: &[(usize, bool
                     && never(&|t, later| t.thread() == later.thread() && precedes(later, t))
             }
             Condition::SnapshotIsolation => judge.has_snapshots(
+                &[],
                 &members,
                 true,
                 &mut vec![(judge.initial.clone(), BTreeSet::new())],
@@ -147,6 +151,11 @@ pub fn longest_legal_order(
         .map(|t| (t, role(t)))
         .collect();
     assert!(judge.is_legal(&order));
+    assert!(
+        order
+            .windows(2)
+            .all(|pair| !judge.is_barred(pair[1].0, pair[0].0))
+    );
     let members: Vec<_> = history
         .transactions()
         .map(|t| (t, role(t)))
@@ -187,7 +196,25 @@ impl<'h> Judge<'h> {
                 initial.insert((index, key.to_string()), value.to_string());
             }
         }
-        Self { history, initial }
+        let is_barrier = |&t: &Transaction| {
+            let apart = |other: Transaction| {
+                other.number() == t.number() || precedes(t, other) || precedes(other, t)
+            };
+            Some(t.thread()) == history.barrier_thread() && history.transactions().all(apart)
+        };
+        let barriers = history.transactions().filter(is_barrier).collect();
+        Self {
+            history,
+            initial,
+            barriers,
+        }
+    }
+
+    /// Whether a barrier puts `one` before `other`.
+    fn is_barred(&self, one: Transaction, other: Transaction) -> bool {
+        let leads = |a: Transaction, b: Transaction| a.number() == b.number() || precedes(a, b);
+        precedes(one, other)
+            && (self.barriers.iter()).any(|&barrier| leads(one, barrier) && leads(barrier, other))
     }
 
     fn start(&self) -> BTreeSet<World> {
@@ -302,7 +329,9 @@ impl<'h> Judge<'h> {
             return best;
         }
         for (place, &member) in left.iter().enumerate() {
-            let blocked = timed && left.iter().any(|&(other, _)| precedes(other, member.0));
+            let blocked = left.iter().any(|&(other, _)| {
+                timed && precedes(other, member.0) || self.is_barred(other, member.0)
+            });
             if best < left.len()
                 && !blocked
                 && let Some(next) = self.after(worlds, member)
@@ -313,9 +342,10 @@ impl<'h> Judge<'h> {
         best
     }
 
-    /// `past` holds the world after each prefix, with the keys that its last transaction wrote.
+    /// `past` holds the world after each prefix of `done`, with the keys that its last transaction wrote.
     fn has_snapshots(
         &self,
+        done: &[Transaction],
         left: &[Transaction],
         in_order: bool,
         past: &mut Vec<(World, BTreeSet<(usize, String)>)>,
@@ -327,7 +357,12 @@ impl<'h> Judge<'h> {
         };
         left.is_empty()
             || (0..choices).any(|place| {
-                (0..past.len()).any(|prefix| {
+                let must_see = |other: &Transaction| self.is_barred(*other, left[place]);
+                if left.iter().any(must_see) {
+                    return false;
+                }
+                let oldest = done.iter().rposition(must_see).map_or(0, |last| last + 1);
+                (oldest..past.len()).any(|prefix| {
                     let (mut snapshot, mut written) = (past[prefix].0.clone(), BTreeSet::new());
                     let legal = left[place].ops().all(|op| {
                         let (result, key) = self.apply(&mut snapshot, op);
@@ -348,7 +383,8 @@ impl<'h> Judge<'h> {
                             .map(|key| (key.clone(), snapshot[key].clone())),
                     );
                     past.push((world, written));
-                    let found = self.has_snapshots(&without(left, place), in_order, past);
+                    let done = [done, &[left[place]]].concat();
+                    let found = self.has_snapshots(&done, &without(left, place), in_order, past);
                     past.pop();
                     found
                 })
@@ -386,6 +422,7 @@ impl<'h> Judge<'h> {
         for (place, &t) in left.iter().enumerate() {
             let next = self.run(worlds, t, t.thread() == thread);
             if !next.is_empty()
+                && !left.iter().any(|&other| self.is_barred(other, t))
                 && left[..place]
                     .iter()
                     .all(|earlier| earlier.thread() != t.thread())

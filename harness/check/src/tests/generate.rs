@@ -33,6 +33,7 @@ impl Model for Cache {
     }
 }
 
+#[derive(Default)]
 struct Running {
     /// The state that its results come from.
     view: Vec<State>,
@@ -66,8 +67,16 @@ pub fn random_history(seed: u64, size: usize) -> History {
         sloppiness: rng.random_range(0.0..2.4) / size as f64,
         rng,
     };
-    generator.run(size);
-    generator.history
+    if seed % 3 != 0 {
+        generator.run(size);
+        return generator.history;
+    }
+    // Thread 0 often runs alone: first, last, and by chance in between.
+    let [first, last] = [(); 2].map(|()| generator.rng.random_range(0..=size / 3));
+    (0..first).for_each(|_| generator.run_alone(0));
+    generator.run((size - first - last).max(3));
+    (0..last).for_each(|_| generator.run_alone(0));
+    generator.history.with_barrier_thread(Some(0))
 }
 
 fn random_object(rng: &mut StdRng, index: usize) -> Object {
@@ -116,11 +125,7 @@ impl Generator {
                 None if left == 0 => stops = true,
                 slot @ None => {
                     left -= 1;
-                    *slot = Some(Running {
-                        view: Vec::new(),
-                        ops: Vec::new(),
-                        applied: false,
-                    });
+                    *slot = Some(Running::default());
                     events.push(Event::Begin);
                 }
                 Some(running) if running.view.is_empty() => events = self.perform(running),
@@ -142,6 +147,23 @@ impl Generator {
             events
                 .into_iter()
                 .for_each(|event| self.history.push(thread as u32, event).unwrap());
+        }
+    }
+
+    /// Runs a transaction from its beginning to its end, unless `thread` has stopped inside one.
+    fn run_alone(&mut self, thread: u32) {
+        if self.history.push(thread, Event::Begin).is_err() {
+            return;
+        }
+        let mut running = Running::default();
+        let mut events = self.perform(&mut running);
+        events.push(if running.applied {
+            Event::Commit
+        } else {
+            Event::Abort
+        });
+        for event in events {
+            self.history.push(thread, event).unwrap();
         }
     }
 

@@ -1,5 +1,6 @@
 //! Holds every condition, and every method on its own, against brute force on random histories.
 
+mod barriers;
 mod brute_force;
 mod generate;
 

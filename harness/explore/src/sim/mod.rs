@@ -54,7 +54,7 @@ impl Simulator {
             scenario: RefCell::default(),
             instance: RefCell::default(),
             machine: RefCell::default(),
-            history: RefCell::new(History::new(Arc::clone(&target.entry.objects))),
+            history: RefCell::new(target.entry.blank_history()),
         });
         let engine = engine::Engine::new(Rc::clone(&world));
         Self { world, engine }

@@ -88,7 +88,7 @@ impl Stress {
             rng: SmallRng::seed_from_u64(seed),
             announce: Box::new(|_| {}),
             scenario: Scenario::default(),
-            history: History::new(Arc::clone(&target.entry.objects)),
+            history: target.entry.blank_history(),
             origins: Vec::new(),
             target: Arc::new(target),
         })

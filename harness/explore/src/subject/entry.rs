@@ -4,11 +4,12 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use txfuzz_check::{DataType, Event, Object};
+use txfuzz_check::{DataType, Event, History, Object};
 use txfuzz_sync::Flaw;
 
 use super::{Abort, Attempt, Script, Style, Subject};
 use crate::scenario::{Form, Vocabulary};
+use crate::thread::Thread;
 use crate::{Condition, Error};
 
 /// A structure that is ready to run transactions.
@@ -47,6 +48,7 @@ pub struct Entry {
     pub(crate) flaws: Vec<&'static Flaw>,
     pub(crate) meant_to_fail: bool,
     pub(crate) is_transparent: bool,
+    may_stay_stale: bool,
     pub(crate) patience: u32,
     /// What scenarios may say.
     pub(crate) vocabulary: Vocabulary,
@@ -86,6 +88,7 @@ impl Entry {
             flaws: Vec::new(),
             meant_to_fail: false,
             is_transparent: false,
+            may_stay_stale: false,
             patience: 10_000,
             vocabulary: Vocabulary::new(Arc::clone(&objects), style),
             objects,
@@ -146,6 +149,19 @@ impl Entry {
         }
     }
 
+    /// Allows the subject to serve stale reads for ever, as a replica that is never refreshed may.
+    ///
+    /// Otherwise the threads must see the set-up, and the read-back all that they committed, even
+    /// under a condition that ignores real time. With this, such a condition cannot tell a lost
+    /// write from one that is not seen yet.
+    #[must_use]
+    pub fn may_stay_stale(self) -> Self {
+        Self {
+            may_stay_stale: true,
+            ..self
+        }
+    }
+
     /// Marks a subject that does not keep its claim, and so stays out of runs over all subjects.
     #[must_use]
     pub fn meant_to_fail(self) -> Self {
@@ -178,6 +194,12 @@ impl Entry {
     /// Whether [`meant_to_fail`](Self::meant_to_fail) was set.
     pub fn is_meant_to_fail(&self) -> bool {
         self.meant_to_fail
+    }
+
+    /// An empty history, to record an execution in.
+    pub(crate) fn blank_history(&self) -> History {
+        let main = (!self.may_stay_stale).then_some(Thread::MAIN.index() as u32);
+        History::new(Arc::clone(&self.objects)).with_barrier_thread(main)
     }
 
     pub(crate) fn flaw(&self, name: &str) -> Result<&'static Flaw, Error> {

@@ -1,5 +1,6 @@
 //! The public API as its users meet it. One binary, because linking takes longer than the tests.
 
+mod barriers;
 mod failures;
 mod real_threads;
 mod regressions;
