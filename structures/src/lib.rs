@@ -58,6 +58,15 @@ fn retry<R>(mut attempt: impl FnMut() -> Result<R, Conflict>) -> R {
     }
 }
 
+/// Runs its closure when it is dropped, so also when a user's `Ord` or `Clone` has panicked.
+struct Finally<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for Finally<F> {
+    fn drop(&mut self) {
+        (self.0)();
+    }
+}
+
 /// The ordering that an access needs, unless `flaw` has it make do with a weaker one.
 #[inline]
 fn unless(flaw: &'static Flaw, needed: Ordering, weaker: Ordering) -> Ordering {

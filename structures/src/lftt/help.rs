@@ -1,5 +1,7 @@
 //! Finishing the transaction that is in the way, and breaking rings of them.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
 use smallvec::SmallVec;
 
 use super::Outcome;
@@ -27,9 +29,18 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
                 outer: Some(self),
                 shares: 0,
                 touched: SmallVec::new(),
+                is_settled: false,
                 ..*self
             };
-            helper.finish_from(stamp.step.index + 1)
+            match catch_unwind(AssertUnwindSafe(|| {
+                helper.finish_from(stamp.step.index + 1)
+            })) {
+                Ok(outcome) => outcome,
+                // Another's key has panicked, and dropping the helper has ended that transaction.
+                Err(payload) if payload.is::<&str>() || payload.is::<String>() => return None,
+                // With no message it is somebody's way to cancel this thread.
+                Err(payload) => resume_unwind(payload),
+            }
         };
         STALE_STAMP_FAILURE.is_on().then_some(outcome)
     }

@@ -71,8 +71,9 @@ pub enum Outcome {
     WouldCommit,
     /// The operation with this index did not succeed; those before it did.
     Refused(usize),
-    /// It was aborted to break a ring of transactions that needed each other's keys. This says
-    /// nothing about the set, and a retry may commit.
+    /// It was aborted to break a ring of transactions that needed each other's keys, or because
+    /// one of its keys panicked in a thread that helped it. This says nothing about the set, and a
+    /// retry may commit.
     CycleAbort,
 }
 

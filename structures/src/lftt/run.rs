@@ -20,7 +20,7 @@ use crate::towers::{self, Position, Towers};
 pub(super) type Node<K, const LEVELS: usize> = towers::Node<K, StampWord<K>, LEVELS>;
 
 /// One thread's work on one transaction.
-pub(super) struct Run<'r, 'g, K, const LEVELS: usize> {
+pub(super) struct Run<'r, 'g, K: Key, const LEVELS: usize> {
     pub(super) towers: &'g Towers<K, StampWord<K>, LEVELS>,
     pub(super) guard: &'g Guard,
     pub(super) transaction: Transaction<'g, K>,
@@ -30,15 +30,31 @@ pub(super) struct Run<'r, 'g, K, const LEVELS: usize> {
     pub(super) shares: usize,
     /// The nodes that this run linked or stamped, with what it left in them.
     pub(super) touched: SmallVec<[(&'g Node<K, LEVELS>, State<'g, K>); 4]>,
+    /// Whether it has ended the transaction and swept up.
+    pub(super) is_settled: bool,
 }
 
 /// What changes in the course of a run.
-impl<K, const LEVELS: usize> Hash for Run<'_, '_, K, LEVELS> {
+impl<K: Key, const LEVELS: usize> Hash for Run<'_, '_, K, LEVELS> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         (self.shares, self.touched.len()).hash(hasher);
         for &(node, state) in &self.touched {
             (ptr::from_ref(node), state).hash(hasher);
         }
+    }
+}
+
+/// After a panic in a key's code. Left active, the transaction would be run again by whoever met it.
+impl<K: Key, const LEVELS: usize> Drop for Run<'_, '_, K, LEVELS> {
+    fn drop(&mut self) {
+        if self.is_settled {
+            return;
+        }
+        let outcome = self.transaction.finish(Outcome::CycleAbort);
+        // Unlinking would compare keys again. The next search does it without looking at these.
+        self.sweep(outcome, |node| Towers::mark(node, self.guard));
+        // SAFETY: these are the shares that this run did not spend.
+        unsafe { self.transaction.release(self.shares, self.guard) };
     }
 }
 
@@ -75,6 +91,7 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
             outer: None,
             shares: transaction.steps.len(),
             touched: SmallVec::new(),
+            is_settled: false,
         };
         run.finish_from(0)
     }
@@ -105,7 +122,8 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
             outcome
         };
         recap.keep((outcome, report, &self));
-        self.sweep(outcome);
+        self.sweep(outcome, |node| self.bury(node));
+        self.is_settled = true;
         recap.keep((report, self.shares));
         // SAFETY: these are the shares that this run did not spend.
         unsafe { self.transaction.release(self.shares, self.guard) };
@@ -158,10 +176,10 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
         let node = Node::new(step.operation.key().clone(), StampWord::new(state));
         Recap::describe(&*node, (ptr::from_ref(step), state));
         recap.keep((ptr::from_ref(&*node), position.gaps(0..node.height), &self));
-        let node = self.towers.insert(node, position, self.guard)?;
-        self.shares -= usize::from(state != State::Vacant);
-        self.touched.push((node, state));
-        Some(node)
+        self.towers.insert(node, position, self.guard, |node| {
+            self.shares -= usize::from(state != State::Vacant);
+            self.touched.push((node, state));
+        })
     }
 
     /// Applies `step` to `node`. `None` if the node is dead.

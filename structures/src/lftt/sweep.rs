@@ -13,7 +13,7 @@ use crate::Key;
 impl<K: Key, const LEVELS: usize> Run<'_, '_, K, LEVELS> {
     /// Kills the nodes in which this run left an absent key. Whoever has changed one since has taken
     /// it over. So nobody kills another's vacant node, which two inserts could keep up for ever.
-    pub(super) fn sweep(&self, outcome: Outcome) {
+    pub(super) fn sweep(&self, outcome: Outcome, remove: impl Fn(&Node<K, LEVELS>)) {
         let recap = Recap::start();
         for &(node, state) in &self.touched {
             recap.keep(ptr::from_ref(node));
@@ -23,12 +23,12 @@ impl<K: Key, const LEVELS: usize> Run<'_, '_, K, LEVELS> {
             };
             // SAFETY: the new state is no stamp.
             if is_garbage && unsafe { node.payload.replace(state, State::Dead, self.guard) } {
-                self.bury(node);
+                remove(node);
             }
         }
     }
 
-    fn bury(&self, node: &Node<K, LEVELS>) {
+    pub(super) fn bury(&self, node: &Node<K, LEVELS>) {
         if !UNLINK_BY_KEY.is_on() {
             self.towers.bury(node, self.guard);
         } else if let Some(found) = self

@@ -111,6 +111,7 @@ impl Attempt for SnapshotAttempt<'_> {
     }
 
     fn write(&mut self, cell: usize, value: i64) -> Result<(), Conflict> {
+        assert!(cell < self.memory.cells.len(), "there is no cell {cell}");
         self.writes.set(cell, value);
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! Linking a new node, level by level.
 
+use std::cell::Cell;
+
 use txfuzz_sync::Recap;
 use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use txfuzz_sync::epoch::{Guard, Owned, Shared};
@@ -9,14 +11,17 @@ use super::flaws::{
     TOWER_SKIPS_BUSY_LEVEL,
 };
 use super::{MARK, Node, Payload, Position, Towers};
+use crate::Finally;
 
 impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
     /// Links `node` into an exact bottom level and raises its tower, unless the gap has changed.
+    /// `on_link` sees it in between, since raising compares keys and so may panic.
     pub(crate) fn insert<'g>(
         &'g self,
         node: Owned<Node<K, P, LEVELS>>,
         position: Position<'g, K, P, LEVELS>,
         guard: &'g Guard,
+        on_link: impl FnOnce(&'g Node<K, P, LEVELS>),
     ) -> Option<&'g Node<K, P, LEVELS>> {
         let (link, successor) = (position.links[0], position.successors[0]);
         // Relaxed: the node is still private, and a failure only frees it.
@@ -26,8 +31,10 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
             .ok()?;
         // SAFETY: this thread linked the node while pinned, and is its builder.
         unsafe {
+            let linked = node.deref();
+            on_link(linked);
             self.raise(node, Some(position), guard);
-            Some(node.deref())
+            Some(linked)
         }
     }
 
@@ -46,6 +53,10 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         if node.height == P::EXACT_LEVELS {
             return;
         }
+        let untried = Cell::new(node.height - P::EXACT_LEVELS);
+        // SAFETY: if a comparison panics, these are the shares of links that will never be made.
+        let _rest =
+            Finally(|| (0..untried.get()).for_each(|_| unsafe { Node::release(pointer, guard) }));
         let recap = Recap::start();
         let mut position = position.unwrap_or_else(|| self.search(&node.key, node.height, guard));
         let mut unlinked = P::EXACT_LEVELS..node.height;
@@ -53,7 +64,9 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
             true => unlinked.next_back(),
             false => unlinked.next(),
         } {
-            if !self.link_shortcut(pointer, level, &mut position, guard) {
+            let is_linked = self.link_shortcut(pointer, level, &mut position, guard);
+            untried.set(unlinked.len());
+            if !is_linked {
                 // SAFETY: this is the share of a link that will never be made.
                 unsafe { Node::release(pointer, guard) };
             }

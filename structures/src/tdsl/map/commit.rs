@@ -1,12 +1,14 @@
 //! The map's part in a commit or an abort.
 
 use txfuzz_sync::atomic::Ordering::Release;
-use txfuzz_sync::epoch::Guard;
+use txfuzz_sync::epoch::{self, Guard};
 
 use super::log::{MapLog, Write};
+use super::{Node, SkipList};
 use crate::control::{Lock, Word};
 use crate::tdsl::flaws::{NEW_NODE_VERSION_ZERO, VALIDATION_CLEARS_FLAG};
 use crate::tdsl::transaction::{Log, Snapshot};
+use crate::towers::Towers;
 use crate::{Conflict, Item, Key};
 
 impl<'a, K: Key, V: Item, const LEVELS: usize> Log for MapLog<'a, K, V, LEVELS> {
@@ -75,6 +77,7 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> Log for MapLog<'a, K, V, LEVELS> 
 
     fn tidy(&mut self, guard: &Guard) {
         for write in &self.writes {
+            self.tidied += 1;
             match (write.is_new, write.is_deleted) {
                 // SAFETY: this transaction made the node, and was pinned before it published it.
                 (true, false) => unsafe { self.map.index.raise(write.node, None, guard) },
@@ -86,8 +89,35 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> Log for MapLog<'a, K, V, LEVELS> 
     }
 }
 
+impl<K: Key, V: Item, const LEVELS: usize> MapLog<'_, K, V, LEVELS> {
+    /// Stands in for the rest of [`Log::tidy`] after a comparison has panicked, and compares nothing.
+    /// New nodes stay out of the index, and the next search unlinks the deleted ones.
+    #[cold]
+    fn abandon_index(&self) {
+        let guard = &epoch::pin();
+        for write in &self.writes[self.tidied..] {
+            let shares = match (SkipList::node(write.node), write.is_new, write.is_deleted) {
+                (Some(node), true, false) => node.height,
+                (Some(node), false, true) => {
+                    Towers::mark(node, guard);
+                    1
+                }
+                _ => 0,
+            };
+            // SAFETY: they are those of a new node's shortcuts, or the list's of a deleted node.
+            (0..shares).for_each(|_| unsafe { Node::release(write.node, guard) });
+        }
+    }
+}
+
 impl<K: Key, V: Item, const LEVELS: usize> Drop for MapLog<'_, K, V, LEVELS> {
     fn drop(&mut self) {
+        // Not if the commit itself was cut short, as a failed simulation does: a node that still
+        // has its lock may still be in the list.
+        let is_unlocked = || self.writes.iter().all(|write| write.lock.is_none());
+        if self.is_published && self.tidied < self.writes.len() && is_unlocked() {
+            self.abandon_index();
+        }
         for write in &self.writes {
             if write.is_new && (write.is_deleted || !self.is_published) {
                 // SAFETY: nothing shared has ever pointed at the node.

@@ -20,6 +20,8 @@ pub(super) struct MapLog<'a, K: Key, V: Item, const LEVELS: usize> {
     /// Each shared node in here is in `reads` too.
     pub(super) writes: SmallVec<[Write<'a, K, V, LEVELS>; 4]>,
     pub(super) is_published: bool,
+    /// How many of the writes have had their turn in the index.
+    pub(super) tidied: usize,
 }
 
 /// The private changes to one node.
@@ -53,6 +55,7 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> MapLog<'a, K, V, LEVELS> {
             reads: SmallVec::new(),
             writes: SmallVec::new(),
             is_published: false,
+            tidied: 0,
         }
     }
 

@@ -14,7 +14,7 @@ use super::transaction::Snapshot;
 use super::{Clock, Transaction};
 use crate::control::{Control, Word};
 use crate::towers::{self, Payload, Towers};
-use crate::{Conflict, Item, Key};
+use crate::{Conflict, Finally, Item, Key};
 use log::MapLog;
 pub use singleton::MapSingleton;
 
@@ -174,8 +174,8 @@ impl<K: Key, V: Item, const LEVELS: usize> SkipList<K, V, LEVELS> {
                 guard.defer_destroy(link);
                 return self.index.bury(link.deref(), guard);
             }
+            let _share = Finally(|| Node::release(link, guard));
             self.index.bury(link.deref(), guard);
-            Node::release(link, guard);
         }
     }
 }
