@@ -1,7 +1,8 @@
 //! A campaign that is left alone: signals, dying processes, neighbours, a full disk, and links.
 #![cfg(target_os = "linux")]
 
-use std::io::Read;
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -46,7 +47,11 @@ struct Campaign(Child);
 
 impl Campaign {
     fn start(sandbox: &Sandbox, options: &str) -> Self {
-        let mut command = sandbox.command(&format!("fuzz --json --seed 1 {options}"));
+        Self::seeded(sandbox, 1, options)
+    }
+
+    fn seeded(sandbox: &Sandbox, seed: u64, options: &str) -> Self {
+        let mut command = sandbox.command(&format!("fuzz --json --seed {seed} {options}"));
         Self(
             command
                 .stdout(Stdio::piped())
@@ -191,14 +196,75 @@ fn a_full_disk_is_an_error_that_spoils_nothing() {
     sandbox.run("fuzz tdsl-queue --runs 500", 0);
 }
 
+fn listener() -> (TcpListener, u16) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    (listener, port)
+}
+
+/// Waits until the campaign in `to` holds all the inputs that the one in `from` holds now.
+fn wait_for_inputs(sandbox: &Sandbox, from: &str, to: &str) {
+    let corpus = |out| sandbox.list(&format!("{out}/corpus/tdsl-queue"));
+    eventually(|| corpus(from).len() > 5);
+    let mut inputs = corpus(from);
+    inputs.retain(|name| name.ends_with(".toml"));
+    eventually(|| {
+        let held = corpus(to);
+        inputs.iter().all(|name| held.contains(name))
+    });
+}
+
+#[test]
+fn a_link_survives_strays_and_is_made_again() {
+    let (sandbox, port) = (Sandbox::new(), listener().1);
+    let host = |out| {
+        let host = Campaign::start(
+            &sandbox,
+            &format!("tdsl-queue --cores 1 --out {out} --listen {port}"),
+        );
+        host.clients(1);
+        host
+    };
+    let first = host("first");
+    let stray = |bytes: &[u8]| {
+        let mut stray = TcpStream::connect(("127.0.0.1", port)).unwrap();
+        stray.write_all(bytes).unwrap();
+        stray
+    };
+    let _open = [stray(b""), stray(&[0xff; 8])];
+    drop([stray(b"GET / HTTP/1.0\r\n\r\n"), stray(b"txfuzz")]);
+    // With a seed of its own, so that neither finds the other's inputs by itself.
+    let mut joiner = Campaign::seeded(
+        &sandbox,
+        2,
+        &format!("tdsl-queue --cores 1 --out joiner --connect {port}"),
+    );
+    wait_for_inputs(&sandbox, "first", "joiner");
+    wait_for_inputs(&sandbox, "joiner", "first");
+
+    drop(first);
+    let mut second = host("second");
+    wait_for_inputs(&sandbox, "joiner", "second");
+    joiner.stop("TERM", 0);
+    second.stop("TERM", 0);
+}
+
+#[test]
+fn a_joiner_that_gets_no_answer_keeps_its_budget_and_hears_signals() {
+    let (sandbox, (mute, port)) = (Sandbox::new(), listener());
+    let options = format!("tdsl-queue --cores 1 --connect {port}");
+    sandbox.run(&format!("fuzz {options} --time 100ms"), 0);
+    let mut joiner = Campaign::start(&sandbox, &options);
+    joiner.clients(1);
+    joiner.stop("TERM", 0);
+    drop(mute);
+    sandbox.refuses(&format!("fuzz {options}"), &["cannot join", "refused"]);
+}
+
 #[test]
 fn linked_campaigns_share_and_outlive_each_other() {
     let sandbox = Sandbox::new();
-    let port = std::net::TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port();
+    let port = listener().1;
     // Only the first is given the reproducer, of a flaw that takes a long search.
     let target = "tdsl-composed --flaw queue-abort-clears-flag --keep-going --cores 1";
     let first = Campaign::start(

@@ -8,6 +8,7 @@ mod client;
 mod corpus;
 mod engine;
 mod folder;
+mod link;
 mod message;
 mod process;
 mod shared;
@@ -22,6 +23,7 @@ use txfuzz_explore::engine::{Budget, Target};
 
 pub use corpus::minimize;
 pub use engine::trial;
+pub use link::LinkNews;
 pub use message::Report;
 pub use process::try_in_child;
 pub use supervisor::{Observer, Progress, Summary, Traffic};

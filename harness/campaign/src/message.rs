@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use txfuzz_explore::Error;
 use txfuzz_explore::engine::{Finding, Input, Saved, Size, Survey, Target};
 
-/// Changes with the shape of [`Message`], so that a linked campaign of another version is ignored.
+/// Changes with the shape of [`Message`], so that a campaign of another version is not linked.
 pub(crate) const TAG: Tag = Tag(0x7478_0001);
 
 /// Stands for a target, and differs where two builds disagree on what its inputs mean.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use txfuzz_campaign::{Observer, Progress, Report};
+use txfuzz_campaign::{LinkNews, Observer, Progress, Report};
 use txfuzz_explore::Error;
 use txfuzz_explore::engine::Saved;
 
@@ -45,6 +45,10 @@ impl Observer for Display {
     fn found(&mut self, report: &Report, saved: &Saved) {
         self.0
             .suspend(|| note!("found {}: {}", report.kind, saved.reproducer.display()));
+    }
+
+    fn link(&mut self, news: &LinkNews) {
+        self.0.suspend(|| note!("{news}"));
     }
 
     fn warn(&mut self, problem: &Error) {

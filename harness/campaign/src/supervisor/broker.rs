@@ -1,28 +1,29 @@
-//! LibAFL's broker, which passes inputs among the clients and to linked campaigns.
+//! LibAFL's broker, which passes inputs among the clients, and the link to other campaigns.
 
 use std::cell::RefCell;
 use std::hash::BuildHasher;
 use std::rc::Rc;
+use std::time::Instant;
 
 use libafl_bolts::ClientId;
 use libafl_bolts::llmp::{
-    Flags, LLMP_FLAG_FROM_B2B, LlmpBroker, LlmpBrokerInner, LlmpHook, LlmpMsgHookResult,
-    LlmpSender, LlmpSharedMap, Tag,
+    Flags, LlmpBroker, LlmpBrokerInner, LlmpHook, LlmpMsgHookResult, LlmpSender, LlmpSharedMap, Tag,
 };
 use libafl_bolts::shmem::{ShMem, ShMemDescription, ShMemProvider};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use serde::Serialize;
 use txfuzz_explore::Error;
 
+use crate::link::Link;
 use crate::message::{Message, TAG};
 use crate::shared::{Segment, Segments};
-use crate::{Config, libafl_error};
+use crate::{Config, Observer, libafl_error};
 
 /// LibAFL's message that a client has gone. Its content is the client's number.
 const CLIENT_EXIT: Tag = Tag(0xC11_E472);
 const PAGE_SIZE: usize = 1 << 20;
 
-/// Links know their own messages by small sender numbers, so the clients' start above those.
+/// A client skips its own messages, so the clients' numbers start well clear of the broker's.
 const FIRST_SENDER: u32 = 1 << 20;
 
 /// What the broker has been sent.
@@ -34,12 +35,24 @@ pub struct Traffic {
     pub bytes: u64,
 }
 
-#[derive(Default)]
 struct Inbox {
     messages: Vec<Message>,
     /// Hashes of all broadcasts. They stay in memory for late joiners, so none is made twice.
     broadcast: FxHashSet<u64>,
     traffic: Traffic,
+    link: Link,
+}
+
+impl Inbox {
+    fn count(&mut self, bytes: &[u8]) {
+        self.traffic.messages += 1;
+        self.traffic.bytes += bytes.len() as u64;
+    }
+
+    /// Notes a broadcast, and says whether it is the first of its content.
+    fn is_news(&mut self, bytes: &[u8]) -> bool {
+        self.broadcast.insert(FxBuildHasher.hash_one(bytes))
+    }
 }
 
 struct Sorter(Rc<RefCell<Inbox>>);
@@ -50,20 +63,19 @@ impl LlmpHook<Segment, Segments> for Sorter {
         _: &mut LlmpBrokerInner<Segment, Segments>,
         _: ClientId,
         tag: &mut Tag,
-        flags: &mut Flags,
+        _: &mut Flags,
         bytes: &mut [u8],
         _: &mut Vec<(Tag, Flags, Vec<u8>)>,
     ) -> Result<LlmpMsgHookResult, libafl::Error> {
         let mut inbox = self.0.borrow_mut();
-        inbox.traffic.messages += 1;
-        inbox.traffic.bytes += bytes.len() as u64;
-        let is_remote = *flags & LLMP_FLAG_FROM_B2B == LLMP_FLAG_FROM_B2B;
+        inbox.count(bytes);
         let Some(message) = Message::decode(*tag, bytes) else {
             return Ok(LlmpMsgHookResult::Handled);
         };
         if !message.is_for_everybody() {
-            inbox.messages.extend(Some(message).filter(|_| !is_remote));
-        } else if inbox.broadcast.insert(FxBuildHasher.hash_one(&*bytes)) {
+            inbox.messages.push(message);
+        } else if inbox.is_news(bytes) {
+            inbox.link.share(bytes, None);
             inbox.messages.push(message);
             return Ok(LlmpMsgHookResult::ForwardToClients);
         }
@@ -83,7 +95,12 @@ pub(super) struct Broker {
 impl Broker {
     /// Opens no port unless `config` says to listen.
     pub fn start(config: &Config) -> Result<Self, Error> {
-        let inbox = Rc::<RefCell<Inbox>>::default();
+        let inbox = Rc::new(RefCell::new(Inbox {
+            messages: Vec::new(),
+            broadcast: FxHashSet::default(),
+            traffic: Traffic::default(),
+            link: Link::open(config.listen, config.connect)?,
+        }));
         let hooks = (Sorter(Rc::clone(&inbox)), ());
         let mut llmp = LlmpBroker::new(Segments::default(), hooks).map_err(libafl_error)?;
         let broadcasts = Segments::newest().expect("the broker has made its first page");
@@ -92,15 +109,6 @@ impl Broker {
             .shmem_from_description(page)
             .and_then(|page| LlmpSender::on_existing_shmem(Segments::default(), page, None));
 
-        if let Some(address) = config.connect {
-            let linked = llmp.inner_mut().connect_b2b(address);
-            linked.map_err(|error| link_error(&format!("join a campaign at {address}"), error))?;
-        }
-        if let Some(port) = config.listen {
-            // Without its feature `llmp_bind_public`, LibAFL binds loopback.
-            let bound = llmp.inner_mut().launch_tcp_listener_on(port);
-            bound.map_err(|error| link_error(&format!("listen on 127.0.0.1:{port}"), error))?;
-        }
         Ok(Self {
             control: control.map_err(libafl_error)?,
             llmp,
@@ -130,13 +138,12 @@ impl Broker {
 
     pub fn broadcast(&mut self, message: &Message) -> Result<(), Error> {
         let bytes = message.encode();
-        if !self
-            .inbox
-            .borrow_mut()
-            .broadcast
-            .insert(FxBuildHasher.hash_one(&*bytes))
-        {
+        let mut inbox = self.inbox.borrow_mut();
+        if !inbox.is_news(&bytes) {
             return Ok(());
+        }
+        if message.is_for_everybody() {
+            inbox.link.share(&bytes, None);
         }
         self.llmp
             .inner_mut()
@@ -145,9 +152,26 @@ impl Broker {
     }
 
     /// Passes on what has come, and returns it.
-    pub fn poll(&mut self) -> Result<Vec<Message>, Error> {
+    pub fn poll(&mut self, observer: &mut dyn Observer) -> Result<Vec<Message>, Error> {
         self.llmp.broker_once().map_err(libafl_error)?;
-        Ok(std::mem::take(&mut self.inbox.borrow_mut().messages))
+        let mut inbox = self.inbox.borrow_mut();
+        for (peer, bytes) in inbox.link.poll(Instant::now(), |news| observer.link(&news)) {
+            inbox.count(&bytes);
+            let message = Message::decode(TAG, &bytes).filter(Message::is_for_everybody);
+            if let Some(message) = message
+                && inbox.is_news(&bytes)
+            {
+                inbox.link.share(&bytes, Some(peer));
+                inbox.messages.push(message);
+                (self.llmp.inner_mut().send_buf(TAG, &bytes)).map_err(libafl_error)?;
+            }
+        }
+        Ok(std::mem::take(&mut inbox.messages))
+    }
+
+    /// Starts to end all links, and says whether that needs further polls.
+    pub fn is_taking_leave(&mut self) -> bool {
+        self.inbox.borrow_mut().link.is_taking_leave(Instant::now())
     }
 
     pub fn traffic(&self) -> Traffic {
@@ -167,11 +191,4 @@ fn add_page(
         broker.register_client(LlmpSharedMap::new(ClientId(sender), page)),
         description,
     ))
-}
-
-fn link_error(action: &str, error: libafl::Error) -> Error {
-    Error::Usage(match error {
-        libafl::Error::OsError(cause, ..) => format!("cannot {action}: {cause}"),
-        other => format!("cannot {action}: {other}"),
-    })
 }

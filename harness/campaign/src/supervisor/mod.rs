@@ -33,9 +33,6 @@ const TICK: Duration = Duration::from_millis(5);
 /// How long clients get to finish shrinking and to report, once they are told to stop.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// LibAFL's link looks for messages to send every three seconds.
-const LINK_DELAY: Duration = Duration::from_millis(3500);
-
 struct Supervisor<'a> {
     config: &'a Config,
     observer: &'a mut dyn Observer,
@@ -210,7 +207,7 @@ impl Supervisor<'_> {
     }
 
     fn take_messages(&mut self) -> Result<(), Error> {
-        for message in self.broker.poll()? {
+        for message in self.broker.poll(self.observer)? {
             match message {
                 Message::Input(id, input) => {
                     if let Some(target) = self.target(id) {
@@ -275,9 +272,8 @@ impl Supervisor<'_> {
     fn finish(mut self, is_interrupted: bool) -> Result<Summary, Error> {
         let time = self.meter.elapsed();
         self.show_progress(true)?;
-        let is_linked = self.config.listen.is_some() || self.config.connect.is_some();
-        if is_linked && !is_interrupted {
-            std::thread::sleep(LINK_DELAY);
+        while !is_interrupted && self.broker.is_taking_leave() {
+            std::thread::sleep(TICK);
             self.take_messages()?;
         }
         let surveys = self.config.targets.iter().map(|target| {

@@ -19,6 +19,8 @@ pub trait Observer {
     fn found(&mut self, report: &Report, saved: &Saved);
     /// A stored file was skipped.
     fn warn(&mut self, problem: &Error);
+    /// The link to the campaign that this one joins has come or gone.
+    fn link(&mut self, news: &crate::LinkNews);
 }
 
 /// A line of `progress.jsonl`.

@@ -10,7 +10,7 @@ use super::Observer;
 use crate::Config;
 use crate::folder::Folder;
 
-/// Sent in one tick. Two linked brokers that both send megabytes at once would block each other.
+/// Read in one tick, so that a large corpus keeps no signal or client waiting.
 const BATCH: usize = 48;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
