@@ -1,6 +1,7 @@
 //! Targets for `cargo fuzz`.
 
 use std::sync::atomic::AtomicU8;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 // libFuzzer reads the counters on this same thread.
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -55,6 +56,34 @@ impl Counters {
 pub struct FuzzTarget {
     tester: Tester,
     coverage: Coverage,
+    /// Whether the subject has been found wanting, and has shown no step since.
+    is_refused: bool,
+}
+
+/// Why a run that ends without a crash is no pass. libFuzzer has no way to hear of that.
+#[derive(Default)]
+struct Objections {
+    refusal: Option<Error>,
+    undecided: u64,
+}
+
+static OBJECTIONS: Mutex<Objections> = Mutex::new(Objections {
+    refusal: None,
+    undecided: 0,
+});
+
+fn objections() -> MutexGuard<'static, Objections> {
+    OBJECTIONS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+extern "C" fn object_at_exit() {
+    let Objections { refusal, undecided } = std::mem::take(&mut *objections());
+    if let Some(error) = refusal {
+        give_up(error)
+    } else if undecided > 0 {
+        eprintln!("undecided: the checker ran out of budget on {undecided} of the histories");
+        exit(3)
+    }
 }
 
 impl FuzzTarget {
@@ -74,7 +103,10 @@ impl FuzzTarget {
             }
             Tester::new(&target)
         };
+        // SAFETY: the function lives as long as the process, and uses no thread-local.
+        unsafe { libc::atexit(object_at_exit) };
         Self {
+            is_refused: false,
             tester: tester().unwrap_or_else(give_up),
             coverage: Coverage::default(),
         }
@@ -83,7 +115,11 @@ impl FuzzTarget {
     /// Runs an input. A failure is explained and aborts the process, so that libFuzzer saves it.
     pub fn run(&mut self, bytes: &[u8], counters: &Counters) {
         let input = Input::from_bytes(self.tester.target(), bytes);
-        if let Outcome::Fail(failure) = self.tester.run(&input).unwrap_or_else(give_up) {
+        let outcome = self.tester.run(&input).unwrap_or_else(give_up);
+        if outcome == Outcome::Undecided {
+            objections().undecided += 1;
+        }
+        if let Outcome::Fail(failure) = outcome {
             // Unshrunk, so that it describes the artifact; shrinking could outlast libFuzzer's time-out.
             let finding = Finding::of_last(&mut self.tester, &failure);
             let target = self.tester.target();
@@ -102,10 +138,27 @@ impl FuzzTarget {
         for feature in self.coverage.of(&self.tester) {
             counters.0[feature.index()].store(1, Relaxed);
         }
+        self.update_refusal(&input);
+    }
+
+    /// A refusal waits for the end, since a later input may yet fail.
+    fn update_refusal(&mut self, input: &Input) {
+        let is_blind = !self.tester.has_seen_inside() && input.scenario.calls().next().is_some();
+        if is_blind && !self.is_refused || self.is_refused && self.tester.has_seen_inside() {
+            let refusal = self.tester.vouch().err();
+            self.is_refused = refusal.is_some();
+            objections().refusal = refusal;
+        }
     }
 }
 
 fn give_up<T>(error: Error) -> T {
     eprintln!("error: {error}");
-    std::process::exit(2)
+    exit(2)
+}
+
+/// Goes past libFuzzer's exit handler, which would call this a crash and save the input.
+fn exit(code: i32) -> ! {
+    // SAFETY: it only ends the process, and standard error has no buffer to lose.
+    unsafe { libc::_exit(code) }
 }

@@ -9,7 +9,6 @@ use crate::finding::Saved;
 use crate::guide::Signals;
 use crate::scenario::Scenario;
 use crate::search::{Budget, Fit, Sampler, Search, guided, replay, sample};
-use crate::sim::Action;
 use crate::store::{case_files, digest, file_safe};
 use crate::stress::{Load, Stress};
 use crate::thread::Thread;
@@ -127,7 +126,8 @@ impl Test {
     ///
     /// # Errors
     /// If the scenario is malformed, the condition does not apply to the subject, the simulator
-    /// sees none of the subject's synchronisation, or the checker could not decide a history.
+    /// sees none of the subject's synchronisation, the subject starts threads of its own, or the
+    /// checker could not decide a history.
     pub fn search(&self) -> Result<Option<Counterexample>, Error> {
         if self.runs == Some(0) {
             return Err(Error::Usage("a test needs at least one run".into()));
@@ -215,15 +215,7 @@ impl Test {
                 _ => sample(tester, scenario, Sampler::Random, seed, half)?,
             }
         };
-        let finding = decided(search)?.finding(tester)?;
-        if finding.is_none() && !has_scheduling_points(tester)? {
-            return Err(Error::Usage(
-                "it uses nothing from txfuzz_sync or shuttle::sync, so its threads were never \
-                 interleaved; build it on those, or use Test::on_real_threads"
-                    .into(),
-            ));
-        }
-        Ok(finding)
+        decided(search)?.finding(tester)
     }
 
     fn stress(&self, load: Load<'_>) -> Result<Option<Finding>, Error> {
@@ -244,18 +236,6 @@ fn decided(search: Search) -> Result<Search, Error> {
         ))),
         _ => Ok(search),
     }
-}
-
-/// Whether a pass says anything about concurrency.
-fn has_scheduling_points(tester: &mut Tester) -> Result<bool, Error> {
-    for seed in 0..100 {
-        sample(tester, None, Sampler::Random, seed, Budget::runs(1))?;
-        let machine = tester.last();
-        if machine.steps.iter().any(|s| s.action != Action::Begin) {
-            return Ok(true);
-        }
-    }
-    Ok(false)
 }
 
 /// A shrunk failure. Its `Display` tells the scenario, why it is wrong, and the interleaving.

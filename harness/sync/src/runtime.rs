@@ -1,10 +1,14 @@
 //! The seam between the primitives and `txfuzz-explore`. Nothing here is public API.
 
+mod newcomer;
+
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::hash::Hasher;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
+
+pub use newcomer::greet_newcomers;
 
 use crate::Flaw;
 
@@ -135,7 +139,7 @@ thread_local! {
     static RUNTIME: Cell<Option<&'static dyn Runtime>> = const { Cell::new(None) };
     static LISTENS: Cell<bool> = const { Cell::new(false) };
     static FLAW: Cell<Option<&'static Flaw>> = const { Cell::new(None) };
-    static DELAY: Cell<Option<fn()>> = const { Cell::new(None) };
+    static DELAY: Cell<Option<fn()>> = const { Cell::new(Some(newcomer::arrive)) };
 }
 
 /// Runs `body` with the primitives of this thread routed to `runtime`.

@@ -16,7 +16,8 @@ pub use interleaving::{Line, Stint};
 use crate::failure::{Failure, Kind};
 use crate::judge::Outcome;
 use crate::scenario::Scenario;
-use crate::shrink::shrink;
+use crate::schedule::Input;
+use crate::shrink::{Control, shrink};
 use crate::sim::Step;
 use crate::store::{digest, file_safe, write_atomically};
 use crate::thread::Thread;
@@ -80,6 +81,8 @@ pub struct Finding {
     pub interleaving: Vec<Stint>,
     /// How large the scenario and the schedule are.
     pub size: Size,
+    /// Whether its scenario is known to fail with the flaw left out, too.
+    pub needs_no_flaw: bool,
     /// For each transaction of the history, its place in the scenario.
     pub(crate) origins: Vec<(Thread, usize)>,
 }
@@ -123,17 +126,17 @@ impl Finding {
     /// Explains the tester's last execution, which failed with `failure`, as it is.
     pub fn of_last(tester: &mut Tester, failure: &Failure) -> Self {
         let explanation = tester.explain(failure);
-        let (input, machine) = (tester.exact_input(), tester.last());
+        let (case, machine) = (tester.last_case(), tester.last());
         let begins = machine.records.iter().filter(|record| record.is_begin());
         Self {
-            size: Size::of(&input.scenario, &machine.steps[..machine.steered]),
+            size: Size::of(&case.input.scenario, &machine.steps[..machine.steered]),
             origins: begins.map(|record| (record.thread, record.index)).collect(),
             interleaving: interleaving::narrate(&machine, &tester.history()),
             case: Case {
                 kind: Some(failure.kind),
-                fingerprint: Some(machine.fingerprint()),
-                ..Case::new(tester.target(), input)
+                ..case
             },
+            needs_no_flaw: false,
             failure: failure.clone(),
             history: tester.history().clone(),
             explanation,
@@ -141,13 +144,34 @@ impl Finding {
     }
 
     /// Shrinks the tester's last execution, which failed with `failure`, and explains the result.
+    /// A finding that needs its flaw stays one.
     pub fn shrunk(tester: &mut Tester, failure: &Failure) -> Result<Self, Error> {
         let original = Self::of_last(tester, failure);
-        let smallest = shrink(tester, failure.kind)?;
-        Ok(match tester.run(&smallest)? {
-            Outcome::Fail(failure) => Self::of_last(tester, &failure),
+        let smallest = shrink(tester, failure.kind, None)?;
+        let Some(mut finding) = Self::of_input(tester, &smallest)? else {
             // The subject has a source of chance that the input does not control.
-            _ => original,
+            return Ok(original);
+        };
+        // Asking the control at every step is slow, and seldom needed.
+        if let Some(mut control) = Control::of(tester)?
+            && !control.clears(&finding.case)?
+        {
+            if !control.admits(&original.case)? {
+                finding.needs_no_flaw = true;
+                return Ok(finding);
+            }
+            tester.run(&original.case.input)?;
+            let smallest = shrink(tester, failure.kind, Some(&mut control))?;
+            return Ok(Self::of_input(tester, &smallest)?.unwrap_or(original));
+        }
+        Ok(finding)
+    }
+
+    /// Runs `input`, and explains it as it is if it fails.
+    pub(crate) fn of_input(tester: &mut Tester, input: &Input) -> Result<Option<Self>, Error> {
+        Ok(match tester.run(input)? {
+            Outcome::Fail(failure) => Some(Self::of_last(tester, &failure)),
+            Outcome::Pass | Outcome::Undecided => None,
         })
     }
 
@@ -160,6 +184,7 @@ impl Finding {
             explanation: None,
             interleaving: Vec::new(),
             origins: Vec::new(),
+            needs_no_flaw: false,
             case,
             failure,
         }

@@ -53,6 +53,13 @@ impl fmt::Display for Finding {
             let text = line.trim_start();
             paragraph(f, &format!("  {}", &line[..line.len() - text.len()]), text)?;
         }
+        if self.needs_no_flaw {
+            paragraph(
+                f,
+                "  ",
+                "The flaw is not to blame: the subject fails without it too.",
+            )?;
+        }
 
         if !self.interleaving.is_empty() {
             writeln!(f, "\nInterleaving")?;

@@ -49,21 +49,22 @@ pub struct Search {
 }
 
 impl Search {
-    /// An undecided history is never a pass.
+    /// An undecided history is never a pass, and nor is a search that had no time to begin.
     pub fn verdict(&self) -> Verdict {
         match (&self.failure, self.undecided) {
             (Some(_), _) => Verdict::Violation,
-            (None, 0) => Verdict::Pass,
+            (None, 0) if self.executions > 0 => Verdict::Pass,
             (None, _) => Verdict::Undecided,
         }
     }
 
     /// Shrinks and explains the failure. `tester` must have run nothing since the search.
+    /// Without a failure, it is an error if the tester cannot [vouch](Tester::vouch) for a pass.
     pub fn finding(&self, tester: &mut Tester) -> Result<Option<Finding>, Error> {
-        self.failure
-            .as_ref()
-            .map(|failure| Finding::shrunk(tester, failure))
-            .transpose()
+        match &self.failure {
+            Some(failure) => Finding::shrunk(tester, failure).map(Some),
+            None => tester.vouch().map(|()| None),
+        }
     }
 }
 

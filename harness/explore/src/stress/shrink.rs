@@ -25,6 +25,7 @@ impl Stress {
         if best.kind() == Kind::NoProgress {
             return Ok(best);
         }
+        let needs_flaw = best.needs_flaw_on_real_threads()?;
         let deadline = Instant::now() + TIME;
         for effort in EFFORTS {
             let mut next = 0;
@@ -38,7 +39,12 @@ impl Stress {
                 };
                 match self.search(Load::Given(&smaller), budget)?.failure {
                     Some(failure) if failure.kind == best.kind() => {
-                        best = self.finding(&failure);
+                        let finding = self.finding(&failure);
+                        if needs_flaw && !finding.needs_flaw_on_real_threads()? {
+                            next += 1;
+                            continue;
+                        }
+                        best = finding;
                         keep(&best)?;
                     }
                     Some(failure) if failure.kind == Kind::Crash => return Ok(best),

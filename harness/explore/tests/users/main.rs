@@ -1,8 +1,10 @@
 //! The public API as its users meet it. One binary, because linking takes longer than the tests.
 
 mod barriers;
+mod blame;
 mod failures;
 mod real_threads;
+mod refusals;
 mod regressions;
 mod shuttle_code;
 mod styles;

@@ -1,17 +1,23 @@
 //! The one function from an input to an outcome, which every way in shares.
 
+#[cfg_attr(not(target_os = "linux"), path = "no_mark.rs")]
+mod mark;
+mod sight;
+mod strays;
+
 use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 
 use txfuzz_check::{Checker, Explanation, History, Op, Status, Value, Verdict};
 
+use self::strays::Strays;
 use crate::failure::Failure;
 use crate::judge::{Judge, Outcome};
 use crate::policy::{Planned, Policy};
 use crate::scenario::Scenario;
 use crate::schedule::{Input, Lasso};
 use crate::sim::{Machine, Simulator};
-use crate::{Condition, Error, Target, races};
+use crate::{Case, Condition, Error, Target, races};
 
 /// Runs inputs on one target and judges them.
 pub struct Tester {
@@ -20,6 +26,9 @@ pub struct Tester {
     planned: Rc<RefCell<Planned>>,
     judge: Judge,
     executions: u64,
+    /// Whether an execution has taken a step inside an operation, or has failed.
+    has_seen_inside: bool,
+    strays: Strays,
     herald: Option<Herald>,
 }
 
@@ -34,18 +43,22 @@ impl Tester {
             planned: Rc::new(RefCell::new(Planned::new())),
             target: target.clone(),
             executions: 0,
+            has_seen_inside: false,
+            strays: Strays::new(),
             herald: None,
         })
     }
 
-    /// Runs one execution and judges it.
+    /// A tester of the same target, less its flaw.
+    pub(crate) fn without_flaw(&self) -> Result<Self, Error> {
+        Self::new(&self.target.clone().without_flaw())
+    }
+
+    /// Runs one execution and judges it. Fails if the subject is one that cannot be simulated.
     pub fn run(&mut self, input: &Input) -> Result<Outcome, Error> {
-        if let Some(herald) = &mut self.herald {
-            herald(input);
-        }
-        let Input { scenario, schedule } = input;
-        self.planned.borrow_mut().load(schedule, scenario.threads());
-        self.run_under(scenario, self.planned.clone(), schedule.lasso.as_ref())
+        self.end_blind_search()?;
+        self.simulate_input(input)?;
+        self.conclude()
     }
 
     /// The same, with `policy` in place of a schedule.
@@ -55,23 +68,58 @@ impl Tester {
         policy: Rc<RefCell<dyn Policy>>,
         lasso: Option<&Lasso>,
     ) -> Result<Outcome, Error> {
+        self.end_blind_search()?;
+        self.simulate(scenario, policy, lasso)?;
+        self.conclude()
+    }
+
+    fn simulate_input(&mut self, input: &Input) -> Result<(), Error> {
+        if let Some(herald) = &mut self.herald {
+            herald(input);
+        }
+        let Input { scenario, schedule } = input;
+        self.planned.borrow_mut().load(schedule, scenario.threads());
+        self.simulate(scenario, self.planned.clone(), schedule.lasso.as_ref())
+    }
+
+    fn simulate(
+        &mut self,
+        scenario: &Scenario,
+        policy: Rc<RefCell<dyn Policy>>,
+        lasso: Option<&Lasso>,
+    ) -> Result<(), Error> {
         self.executions += 1;
+        self.strays.before_execution();
         self.simulator.run(scenario, policy, lasso)?;
+        self.strays.after_execution(self.executions, &self.target)
+    }
+
+    fn conclude(&mut self) -> Result<Outcome, Error> {
+        let outcome = self.outcome()?;
+        self.has_seen_inside = self.has_seen_inside
+            || matches!(outcome, Outcome::Fail(_))
+            || sight::is_revealing(&self.last());
+        Ok(outcome)
+    }
+
+    fn outcome(&mut self) -> Result<Outcome, Error> {
         let (machine, history) = (self.simulator.last(), self.simulator.history());
         let races = || races::find(&self.target, &machine.accesses);
         let failure = machine.failure.clone().or_else(races);
         if let Some(failure) = failure.clone().filter(|_| !machine.is_history_complete()) {
             return Ok(Outcome::Fail(failure));
         }
-        let outcome = self.judge.check(&history)?;
-        let is_in_doubt = outcome != Outcome::Pass
-            && self.target.condition() == Some(Condition::ConflictSerializability)
-            && (machine.has_interrupted_commit() || reads_own_write(&history))
-            && Checker::new(txfuzz_check::Condition::Serializability).check(&history)?
-                != Verdict::Violation;
+        let mut outcome = self.judge.check(&history)?;
         // A commit takes effect some steps before it is recorded, and a read of one's own write
         // touches nothing shared. Either can make a conflict cycle up, but not an illegal history.
-        let outcome = if is_in_doubt { Outcome::Pass } else { outcome };
+        if matches!(outcome, Outcome::Fail(_))
+            && self.target.condition() == Some(Condition::ConflictSerializability)
+            && (machine.has_interrupted_commit() || reads_own_write(&history))
+        {
+            let legality =
+                Checker::new(txfuzz_check::Condition::Serializability).check(&history)?;
+            outcome = confirmed(outcome, legality);
+        }
         // A lost update often leaks its node too, and says more than the leak.
         Ok(match (outcome, failure) {
             (Outcome::Pass | Outcome::Undecided, Some(failure)) => Outcome::Fail(failure),
@@ -117,8 +165,25 @@ impl Tester {
         }
     }
 
+    /// The last execution as a case, with its fingerprint.
+    pub(crate) fn last_case(&self) -> Case {
+        Case {
+            fingerprint: Some(self.last().fingerprint()),
+            ..Case::new(&self.target, self.exact_input())
+        }
+    }
+
     pub(crate) fn last(&self) -> Ref<'_, Machine> {
         self.simulator.last()
+    }
+}
+
+/// What becomes of a doubtful failure, given a second opinion.
+fn confirmed(failure: Outcome, opinion: Verdict) -> Outcome {
+    match opinion {
+        Verdict::Violation => failure,
+        Verdict::Undecided => Outcome::Undecided,
+        Verdict::Pass => Outcome::Pass,
     }
 }
 
@@ -138,4 +203,21 @@ fn reads_own_write(history: &History) -> bool {
                 reads(op) && earlier_writes(at).any(|write| is_same_cell(write, op))
             })
         })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Kind;
+
+    #[test]
+    fn only_a_pass_clears_a_doubtful_cycle() {
+        let kind = Kind::Violation(Condition::ConflictSerializability);
+        let cycle = Outcome::Fail(Failure::new(kind, ""));
+        let opinions = [Verdict::Pass, Verdict::Undecided, Verdict::Violation];
+        assert_eq!(
+            opinions.map(|opinion| confirmed(cycle.clone(), opinion)),
+            [Outcome::Pass, Outcome::Undecided, cycle]
+        );
+    }
 }

@@ -1,16 +1,23 @@
 //! Cuts a failing input down in transactions, operations, threads and preemptions.
 
+mod control;
+mod cut;
+
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 use txfuzz_check::Param;
 
+pub use control::CONTROL_RUNS;
+pub(crate) use control::Control;
+pub(crate) use cut::cuts;
+
+use self::cut::merges;
 use crate::failure::Kind;
 use crate::finding::Size;
 use crate::guide::Rescheduler;
 use crate::judge::Outcome;
 use crate::scenario::{Form, Scenario};
 use crate::schedule::Input;
-use crate::thread::Thread;
 use crate::{Error, Style, Tester};
 
 /// How many other schedules a smaller scenario gets to fail under, in each phase.
@@ -32,6 +39,7 @@ struct Cost {
 
 struct Shrinker<'t> {
     tester: &'t mut Tester,
+    control: Option<&'t mut Control>,
     kind: Kind,
     best: Input,
     /// `best` with its switches tied to lines instead of step counts.
@@ -42,14 +50,19 @@ struct Shrinker<'t> {
 }
 
 /// Shrinks the tester's last execution, which failed with `kind`, and returns the exact input of
-/// the simplest execution found that fails with the same kind.
-pub(crate) fn shrink(tester: &mut Tester, kind: Kind) -> Result<Input, Error> {
+/// the simplest execution found that fails with the same kind, and that `control` admits.
+pub(crate) fn shrink(
+    tester: &mut Tester,
+    kind: Kind,
+    control: Option<&mut Control>,
+) -> Result<Input, Error> {
     let best = tester.exact_input();
     let mut shrinker = Shrinker {
         cost: cost(tester, &best),
         anchored: anchored(tester, &best),
         best,
         tester,
+        control,
         kind,
         spent: 0,
         rng: SmallRng::seed_from_u64(0),
@@ -101,6 +114,14 @@ impl Shrinker<'_> {
         Ok(matches!(outcome, Outcome::Fail(failure) if failure.kind == self.kind))
     }
 
+    /// Whether the last execution may stand for the finding.
+    fn is_admitted(&mut self) -> Result<bool, Error> {
+        match &mut self.control {
+            Some(control) => control.admits(&self.tester.last_case()),
+            None => Ok(true),
+        }
+    }
+
     /// Runs `input`, and keeps it if it fails alike and is simpler.
     fn improves(&mut self, input: &Input) -> Result<bool, Error> {
         if self.spent > BUDGET || !self.fails(input)? {
@@ -108,7 +129,7 @@ impl Shrinker<'_> {
         }
         let exact = self.tester.exact_input();
         let cost = cost(self.tester, &exact);
-        if cost >= self.cost {
+        if cost >= self.cost || !self.is_admitted()? {
             return Ok(false);
         }
         (self.anchored, self.cost) = (anchored(self.tester, &exact), cost);
@@ -223,7 +244,10 @@ impl Shrinker<'_> {
                 vocabulary.first_keys(1).start + keys.partition_point(|other| other < key) as i64;
         }
         vocabulary.renumber_items(&mut renamed.scenario);
-        if self.fails(&renamed)? && cost(self.tester, &self.tester.exact_input()) <= self.cost {
+        if self.fails(&renamed)?
+            && cost(self.tester, &self.tester.exact_input()) <= self.cost
+            && self.is_admitted()?
+        {
             self.best = self.tester.exact_input();
         }
         Ok(())
@@ -246,88 +270,5 @@ fn hasten_slice(input: &mut Input, at: usize) {
             .rposition(|other| other.thread == slice.thread)
     {
         slices[previous] = slices.remove(at);
-    }
-}
-
-/// A way to make a scenario simpler.
-#[derive(Clone, Copy)]
-pub(crate) enum Cut {
-    Thread(Thread),
-    Transaction(Thread, usize),
-    IntoSetup(Thread),
-    Call(Thread, usize, usize),
-    Join(Thread, Thread),
-    Commit(Thread, usize),
-    /// Makes one transaction of this one and the next.
-    Merge(Thread, usize),
-}
-
-fn merges(scenario: &Scenario) -> impl Iterator<Item = Cut> {
-    scenario.threads().flat_map(|thread| {
-        (1..scenario.lane(thread).len()).map(move |next| Cut::Merge(thread, next - 1))
-    })
-}
-
-pub(crate) fn cuts(scenario: &Scenario) -> Vec<Cut> {
-    let lanes = || scenario.threads().chain([Thread::MAIN]);
-    let transactions = || {
-        lanes().flat_map(|t| {
-            scenario
-                .lane(t)
-                .iter()
-                .enumerate()
-                .map(move |(at, tx)| (t, at, tx))
-        })
-    };
-    let calls = transactions().filter(|(.., transaction)| transaction.calls.len() > 1);
-    let pairs = scenario
-        .threads()
-        .flat_map(|a| scenario.threads().map(move |b| (a, b)));
-    // One transaction stays with the threads, so that the scenario remains one that users can run.
-    let spare = scenario.concurrent().count() > 1;
-    let spare_thread = scenario.thread_count() > 1;
-    let removable = transactions().filter(move |&(thread, ..)| spare || thread == Thread::MAIN);
-    let movable = scenario
-        .threads()
-        .filter(move |&t| spare && !scenario.lane(t).is_empty());
-    let giving_up =
-        transactions().filter(|(.., tx)| tx.form == Form::GivesUp && !tx.calls.is_empty());
-    (scenario
-        .threads()
-        .filter(move |_| spare_thread)
-        .map(Cut::Thread))
-    .chain(removable.map(|(thread, at, _)| Cut::Transaction(thread, at)))
-    .chain(movable.map(Cut::IntoSetup))
-    .chain(calls.flat_map(|(t, at, tx)| (0..tx.calls.len()).map(move |c| Cut::Call(t, at, c))))
-    .chain(pairs.filter(|(a, b)| a != b).map(|(a, b)| Cut::Join(a, b)))
-    .chain(giving_up.map(|(thread, at, _)| Cut::Commit(thread, at)))
-    .collect()
-}
-
-impl Cut {
-    pub fn applied_to(self, input: &Input) -> Input {
-        let mut input = input.clone();
-        match self {
-            Self::Thread(thread) => input.remove_thread(thread),
-            Self::Transaction(thread, at) => drop(input.remove_transaction(thread, at)),
-            Self::IntoSetup(thread) => {
-                let first = input.remove_transaction(thread, 0);
-                input.scenario.lanes[0].push(first);
-            }
-            Self::Call(thread, at, call) => {
-                input.remove_call(thread, at, call);
-            }
-            Self::Merge(thread, at) => {
-                for call in input.remove_transaction(thread, at + 1).calls {
-                    let end = input.scenario.lane(thread)[at].calls.len();
-                    input.insert_call(thread, at, end, call);
-                }
-            }
-            Self::Join(first, second) => input.join_threads(first, second),
-            Self::Commit(thread, at) => {
-                input.scenario.lanes[thread.index()][at].form = Form::Commits
-            }
-        }
-        input
     }
 }
