@@ -12,7 +12,7 @@ use super::threads::Threads;
 use super::write::VERSION;
 use super::{ReadError, Reader};
 use crate::condition::position_of;
-use crate::{Event, History, Object, Op, Value};
+use crate::{Event, History, ModelKind, Object, Op, Value};
 
 const EXAMPLE: &str = r#"{"txfuzz":1,"objects":{"s":{"model":"set"}}}"#;
 
@@ -136,17 +136,35 @@ impl Header {
 impl Declaration {
     fn object(self, name: &str, reader: &Reader) -> Result<Object, String> {
         if self.custom {
-            let mut given = reader.objects.iter().flat_map(|objects| objects.iter());
-            return match given.find(|object| object.model_name() == self.model) {
-                Some(object) => Ok(object.clone().named(name)),
-                None => Err(format!(
-                    "{:?} is a model written in Rust, which only a program that holds it can check; give it to `Reader::objects`",
-                    self.model
-                )),
-            };
+            return self.custom_object(name, reader);
         }
         let kind = self.model.parse().map_err(|error| format!("{error}"))?;
         Object::built_in(name, kind).holding(self.init.unwrap_or_default())
+    }
+
+    /// A file has only the name of a user's model, and two modules may use the same.
+    fn custom_object(&self, name: &str, reader: &Reader) -> Result<Object, String> {
+        let given = reader.objects.iter().flat_map(|objects| objects.iter());
+        let mut namesakes: Vec<&Object> = given
+            .filter(|object| {
+                object.kind() == ModelKind::Custom && object.model_name() == self.model
+            })
+            .collect();
+        if namesakes.iter().any(|object| object.name() == name) {
+            namesakes.retain(|object| object.name() == name);
+        }
+        let model = &self.model;
+        match namesakes.split_first() {
+            Some((first, rest)) if rest.iter().all(|other| other.initial == first.initial) => {
+                Ok((*first).clone().named(name))
+            }
+            Some(_) => Err(format!(
+                "several models are called {model:?}, and the file does not say which it follows; rename one"
+            )),
+            None => Err(format!(
+                "{model:?} is a model written in Rust, which only a program that holds it can check; run that program's `check`, or give the model to `Reader::objects`"
+            )),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 mod barriers;
 mod brute_force;
 mod generate;
+mod namesakes;
 
 use std::time::Duration;
 

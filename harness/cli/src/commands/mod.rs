@@ -49,7 +49,7 @@ impl Command {
             Self::Test(command) => command.run(subjects),
             Self::Mutants(command) => command.run(subjects),
             Self::Replay(command) => command.run(subjects),
-            Self::Check(command) => command.run(),
+            Self::Check(command) => command.run(subjects),
             Self::Stress(command) => command.run(subjects),
             Self::Report(command) => command.run(subjects),
             Self::StressWorker(command) => command.run(subjects),

@@ -196,6 +196,12 @@ impl Entry {
         self.meant_to_fail
     }
 
+    /// What its histories speak of.
+    #[doc(hidden)]
+    pub fn objects(&self) -> &[Object] {
+        &self.objects
+    }
+
     /// An empty history, to record an execution in.
     pub(crate) fn blank_history(&self) -> History {
         let main = (!self.may_stay_stale).then_some(Thread::MAIN.index() as u32);
