@@ -88,7 +88,7 @@ use engine::{Case, Finding, Target, Tester};
 /// change with those crates.
 #[doc(hidden)]
 pub mod engine {
-    pub use crate::exhaustive::{Bounds, Extent, Space, exhaust};
+    pub use crate::exhaustive::{Bounds, Cuts, Extent, Space, exhaust};
     pub use crate::failure::Failure;
     pub use crate::finding::{Finding, Line, Saved, Size, Stint};
     pub use crate::guide::{Coverage, Feature, Guidance, Mutator, Power, Signal, Signals, Tactic};

@@ -27,6 +27,11 @@ pub mod runtime;
 #[cfg(feature = "harness")]
 mod simulated;
 
+use std::cell::RefCell;
+use std::hash::{BuildHasher, RandomState};
+
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 #[cfg(not(feature = "harness"))]
 use real as build;
 #[cfg(feature = "harness")]
@@ -40,10 +45,22 @@ pub use std::sync::Arc;
 /// Atomics, shaped like [`std::sync::atomic`].
 pub mod atomic {
     pub use crate::build::atomic::{
-        AtomicBool, AtomicI32, AtomicI64, AtomicIsize, AtomicPtr, AtomicU8, AtomicU16, AtomicU32,
-        AtomicU64, AtomicUsize, fence,
+        AtomicBool, AtomicI8, AtomicI16, AtomicI32, AtomicI64, AtomicIsize, AtomicPtr, AtomicU8,
+        AtomicU16, AtomicU32, AtomicU64, AtomicUsize, fence,
     };
-    pub use std::sync::atomic::Ordering;
+    pub use std::sync::atomic::{Ordering, compiler_fence};
+}
+
+/// An `Arc` and a `Weak` whose counts a simulation sees.
+///
+/// [`Arc`](crate::Arc) is `std`'s in both builds, so cloning or dropping it is no scheduling point.
+/// Use these where the structure looks at the counts, upgrades, unwraps, or has a destructor that
+/// touches shared memory. Without the feature `harness` they are `std`'s too.
+///
+/// Stable Rust lets only `std`'s pointers coerce to unsized types, or be the type of `self`. Make
+/// an `Arc<dyn Trait>` from a `Box<dyn Trait>`, with `into`.
+pub mod counted {
+    pub use crate::build::counted::{Arc, Weak};
 }
 
 /// Epoch-based reclamation, shaped like `crossbeam-epoch`.
@@ -75,5 +92,13 @@ pub fn random() -> u64 {
     if let Some(runtime) = runtime::current() {
         return runtime.random();
     }
-    rand::random()
+    thread_local! {
+        // Unlike `rand::rng`, it has no destructor, and so serves in those of other thread-locals.
+        static RNG: RefCell<SmallRng> = RefCell::new(SmallRng::seed_from_u64(seed()));
+    }
+    RNG.with_borrow_mut(Rng::next_u64)
+}
+
+fn seed() -> u64 {
+    RandomState::new().hash_one(())
 }

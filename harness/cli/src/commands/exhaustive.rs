@@ -53,6 +53,8 @@ pub struct Exhaustive {
 pub struct Reach {
     exhausted: bool,
     bounds: String,
+    /// Whether a bound of the search's own left out more than idle turns of wait loops.
+    cut: bool,
     programs: u64,
     schedules: u64,
     states: u64,
@@ -108,10 +110,13 @@ impl Exhaustive {
             0 => "",
             _ => "; states as the structure's recaps describe them",
         };
+        let cuts = extent.cuts.describe().into_iter();
+        let cuts: String = cuts.map(|clause| clause + "; ").collect();
         let reach = Reach {
+            cut: extent.cuts.is_lossy(),
             exhausted: extent.exhausted,
             bounds: format!(
-                "{programs}; {preemptions}; {memory} memory; a yield waits for a change; the \
+                "{programs}; {preemptions}; {memory} memory; {cuts}the \
                  structure's random choices as drawn from seed {seed}{trust}"
             ),
             programs: extent.programs,

@@ -3,16 +3,9 @@
 use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::SeqCst;
 
-use crate::sim::{Action, CellId, Effects, Step};
+use crate::sim::{Action, CellId, Effects, GarbageReach, Machine, Step};
 use crate::thread::Thread;
 use crate::{Condition, MemoryModel, Style, Target};
-
-/// A set of words. Words 128 apart are taken for one another, which costs only reduction.
-pub(super) type Cells = u128;
-
-pub(super) fn cells(cell: CellId) -> Cells {
-    1 << (cell.index() % Cells::BITS as usize)
-}
 
 /// Things besides words whose order can be seen. A step *is* some of them and *minds* others.
 mod mark {
@@ -24,15 +17,18 @@ mod mark {
     pub const RETIRE: u16 = 1 << 5;
     pub const EXPOSED: u16 = 1 << 6;
     pub const SEQ_CST: u16 = 1 << 7;
-    pub const ANYTHING: u16 = 1 << 8;
+    pub const EPOCH: u16 = 1 << 8;
+    pub const ANYTHING: u16 = 1 << 9;
 }
 
 /// What the verdict of a target depends on.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Sensitivity {
     /// The order of all events, not only which transaction precedes which.
     all_events: bool,
     pub weak_memory: bool,
+    /// Unless garbage does nothing, it matters who runs it and when.
+    pub garbage: GarbageReach,
 }
 
 impl Sensitivity {
@@ -45,6 +41,16 @@ impl Sensitivity {
             // Any event of a closure may turn out to be where it ended and began again.
             all_events: reads_positions || target.entry.vocabulary.style == Style::Retried,
             weak_memory: target.memory == MemoryModel::Weak,
+            garbage: GarbageReach::Nothing,
+        }
+    }
+
+    /// With what an execution has shown of the subject.
+    pub fn after(self, machine: &Machine) -> Self {
+        Self {
+            all_events: self.all_events || machine.has_backdated,
+            garbage: self.garbage.max(machine.garbage_reach),
+            ..self
         }
     }
 
@@ -63,20 +69,31 @@ pub(super) struct Footprint {
     /// What the word is called in other executions, where that is known.
     pub identity: Option<NonZeroU64>,
     writes: bool,
-    /// For a yield: the words whose change lets the thread go on.
-    awaits: Cells,
     is: u16,
     minds: u16,
 }
 
 impl Footprint {
-    pub fn new(step: &Step, awaits: Cells, sensitivity: Sensitivity) -> Self {
+    pub fn new(step: &Step, sensitivity: Sensitivity) -> Self {
         use mark::*;
         let has = |effect| step.effects.has(effect);
         let is_event = has(Effects::BEGINS) || has(Effects::ENDS) || has(Effects::RECORDS);
-        let is_seq_cst = sensitivity.weak_memory && step.order == SeqCst && step.site.is_some();
+        let is_seq_cst = sensitivity.weak_memory
+            && step.site.is_some()
+            && (step.order == SeqCst || has(Effects::MAY_BE_SEQ_CST));
         let is_full_fence = is_seq_cst && step.action == Action::Fence
             || sensitivity.weak_memory && has(Effects::PINS);
+        let decides_collection = sensitivity.garbage != GarbageReach::Nothing
+            && [
+                Effects::PINS,
+                Effects::UNPINS,
+                Effects::RETIRES,
+                Effects::FLUSHES,
+                Effects::FINISHES,
+            ]
+            .into_iter()
+            .any(has);
+        let reaches_all = has(Effects::FREES_SHARED) || has(Effects::SEES_EVERYTHING);
         let marks = [
             (true, ANYTHING, 0),
             (has(Effects::BEGINS), BEGIN, END),
@@ -84,12 +101,12 @@ impl Footprint {
             (sensitivity.all_events && is_event, EVENT, EVENT),
             (has(Effects::PINS), PIN, RETIRE),
             (has(Effects::UNPINS), UNPIN, 0),
-            (has(Effects::DEFERS), 0, ANYTHING),
+            (decides_collection, EPOCH, EPOCH),
             (has(Effects::RETIRES), RETIRE, 0),
             (has(Effects::EXPOSED), EXPOSED, RETIRE | UNPIN),
             (is_seq_cst, SEQ_CST, 0),
             (is_full_fence, SEQ_CST, SEQ_CST),
-            (step.is_opaque() || has(Effects::FREES_SHARED), 0, ANYTHING),
+            (step.is_opaque() || reaches_all, 0, ANYTHING),
         ];
         let marks = marks.iter().filter(|mark| mark.0);
         let (is, minds) = marks.fold((0, 0), |(is, minds), mark| (is | mark.1, minds | mark.2));
@@ -98,8 +115,8 @@ impl Footprint {
             age: step.age,
             cell: step.cell,
             identity: None,
-            writes: step.writes(),
-            awaits,
+            // What one SeqCst load has read, the next cannot go behind.
+            writes: step.writes() || is_seq_cst,
             is,
             minds,
         }
@@ -120,7 +137,7 @@ impl Footprint {
             self.writes |= action != Action::Load;
             self.age = 0;
             self.is |= mark::END | mark::EVENT | mark::UNPIN | mark::RETIRE | mark::EXPOSED;
-            self.minds |= mark::EVENT | mark::RETIRE | mark::UNPIN;
+            self.minds |= mark::EVENT | mark::RETIRE | mark::UNPIN | mark::EPOCH;
         }
         self
     }
@@ -132,24 +149,12 @@ impl Footprint {
             self.cell.is_some() && other.cell.is_some() && self.identity == other.identity;
         share_word && (self.writes || other.writes)
             || self.is & other.minds | other.is & self.minds != 0
-            || self.writes && other.awaits != 0
-            || other.writes && self.awaits != 0
     }
 
     /// For steps of different threads.
     #[inline]
     pub fn depends_on(&self, other: &Self) -> bool {
-        self.cell == other.cell && (self.writes || other.writes)
+        self.cell.is_some() && self.cell == other.cell && (self.writes || other.writes)
             || self.is & other.minds | other.is & self.minds != 0
-            || self.wakes(other)
-            || other.wakes(self)
-    }
-
-    #[inline]
-    fn wakes(&self, waiter: &Self) -> bool {
-        self.writes
-            && self
-                .cell
-                .is_some_and(|cell| waiter.awaits & cells(cell) != 0)
     }
 }

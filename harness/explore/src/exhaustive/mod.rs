@@ -20,13 +20,16 @@ use rand::{RngExt, SeedableRng};
 use rustc_hash::FxHashSet;
 
 pub use programs::Bounds;
+pub use waits::Cuts;
 
+use self::footprint::Sensitivity;
 use self::freeze::Freezer;
 use self::states::Halt;
 use self::tree::Tree;
 use crate::policy::Policy;
 use crate::scenario::Scenario;
 use crate::search::{Budget, Ledger, Search};
+use crate::sim::GarbageReach;
 use crate::survey::history_hash;
 use crate::{Error, Tester};
 
@@ -52,12 +55,15 @@ pub struct Extent {
     pub states: u64,
     /// The histories that differ in results, ends or real-time order, summed over the scenarios.
     pub histories: u64,
+    /// Which of the search's own bounds it ran into.
+    pub cuts: Cuts,
 }
 
 struct Explorer<'t> {
     tester: &'t mut Tester,
     ledger: Ledger,
     max_preemptions: Option<usize>,
+    sensitivity: Sensitivity,
     extent: Extent,
     histories: FxHashSet<u64>,
 }
@@ -92,9 +98,28 @@ pub fn exhaust(
     Ok((search, explorer.extent))
 }
 
+/// How a search over schedules ends.
+enum End {
+    Exhausted,
+    /// By a failure or the budget.
+    Stopped,
+    /// More steps depend on one another than it took to, so it has to start again.
+    Misjudged,
+}
+
+/// `scenario`, in which `collects` says by their numbers which transactions run garbage.
+fn with_collectors(scenario: &Scenario, collects: impl Fn(u32) -> bool) -> Scenario {
+    let mut scenario = scenario.clone();
+    for (transaction, number) in scenario.transactions_mut().zip(0..) {
+        transaction.set_collects(collects(number));
+    }
+    scenario
+}
+
 impl<'t> Explorer<'t> {
     fn new(tester: &'t mut Tester, max_preemptions: Option<usize>, budget: Budget) -> Self {
         Self {
+            sensitivity: Sensitivity::of(tester.target()),
             tester,
             ledger: Ledger::open(budget),
             max_preemptions,
@@ -108,6 +133,7 @@ impl<'t> Explorer<'t> {
 
     /// Returns `false` if a failure or the budget stopped it.
     fn explore(&mut self, scenario: &Scenario) -> Result<bool, Error> {
+        let scenario = &with_collectors(scenario, |_| true);
         self.histories.clear();
         self.extent.programs += u64::from(self.ledger.goes_on());
         if self.max_preemptions.is_none() && states::suit(self.tester.target()) {
@@ -118,22 +144,59 @@ impl<'t> Explorer<'t> {
                 Err(Halt::Uncovered) => {}
             }
         }
-        self.explore_schedules(scenario)
+        loop {
+            match self.explore_collectors(scenario)? {
+                End::Exhausted => return Ok(true),
+                End::Stopped => return Ok(false),
+                End::Misjudged => {}
+            }
+        }
     }
 
-    fn explore_schedules(&mut self, scenario: &Scenario) -> Result<bool, Error> {
-        let target = self.tester.target();
-        let tree = Rc::new(RefCell::new(Tree::new(target, self.max_preemptions)));
-        let mut freezer = Freezer::new(target);
+    /// Tries each choice of the transactions that run garbage, as far as that can matter.
+    fn explore_collectors(&mut self, scenario: &Scenario) -> Result<End, Error> {
+        let transactions = scenario.lanes.iter().flatten().count() as u32;
+        let reach = self.sensitivity.garbage;
+        let choices = match reach {
+            GarbageReach::Nothing => 1,
+            // At once and at the very end are the worst times.
+            GarbageReach::Objects => 2,
+            GarbageReach::Steps => 2_u64.saturating_pow(transactions),
+        };
+        for choice in 0..choices {
+            let collects = |at| match reach {
+                GarbageReach::Steps => choice.unbounded_shr(at) & 1 == 0,
+                _ => choice == 0,
+            };
+            match self.explore_schedules(&with_collectors(scenario, collects))? {
+                End::Exhausted => {}
+                end => return Ok(end),
+            }
+        }
+        Ok(End::Exhausted)
+    }
+
+    fn explore_schedules(&mut self, scenario: &Scenario) -> Result<End, Error> {
+        let tree = Tree::new(self.sensitivity, self.extent.cuts, self.max_preemptions);
+        let tree = Rc::new(RefCell::new(tree));
+        let mut freezer = Freezer::new(self.tester.target());
         while self.ledger.goes_on() {
             self.run(scenario, tree.clone())?;
             let mut tree = tree.borrow_mut();
-            self.extent.schedules += u64::from(!tree.is_redundant());
+            self.extent.schedules += u64::from(tree.is_new_schedule());
+            self.extent.cuts = tree.cuts();
             if self.ledger.has_failure() {
                 break;
             }
             let machine = self.tester.last();
-            self.extent.exhausted &= machine.was_steered_throughout();
+            let sensitivity = self.sensitivity.after(&machine);
+            if std::mem::replace(&mut self.sensitivity, sensitivity) != sensitivity {
+                return Ok(End::Misjudged);
+            }
+            if tree.finish_probe(&machine) {
+                continue;
+            }
+            self.extent.exhausted &= !tree.has_lost_control(&machine);
             tree.learn(&machine)?;
             drop(machine);
             if let Some(freezer) = &mut freezer
@@ -142,10 +205,10 @@ impl<'t> Explorer<'t> {
                 break;
             }
             if !tree.advance() {
-                return Ok(true);
+                return Ok(End::Exhausted);
             }
         }
-        Ok(false)
+        Ok(End::Stopped)
     }
 
     fn run(&mut self, scenario: &Scenario, policy: Rc<RefCell<dyn Policy>>) -> Result<(), Error> {

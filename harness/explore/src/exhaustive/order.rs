@@ -2,8 +2,10 @@
 
 use smallvec::{SmallVec, smallvec};
 
+use txfuzz_sync::runtime::Hold;
+
 use super::footprint::Footprint;
-use crate::sim::{Action, Step};
+use crate::sim::Step;
 
 /// For each thread, one more than the index of its last step that happens before a given step.
 type Clock = SmallVec<[u32; 6]>;
@@ -44,12 +46,13 @@ impl Order {
         self.footprints.push(footprint);
         self.clocks.push(clock);
         let later = self.steps.len() - 1;
-        for earlier in races {
-            self.races.extend(
-                self.reversible(earlier, later)
-                    .map(|earlier| (earlier, later)),
-            );
-        }
+        let later_wants = step.wanted_hold();
+        let is_at_lock =
+            |&earlier: &usize| later_wants.is_some() && self.steps[earlier].cell == step.cell;
+        races.retain(|earlier| !is_at_lock(earlier));
+        races.extend(later_wants.and_then(|hold| self.last_chance(hold, later)));
+        self.races
+            .extend(races.iter().map(|&earlier| (earlier, later)));
     }
 
     pub fn footprint(&self, at: usize) -> &Footprint {
@@ -80,18 +83,20 @@ impl Order {
         steps.push(self.footprints[later].overtaking(&self.footprints[earlier], action));
     }
 
-    /// A lock cannot overtake the unlock that it waited for, but it may overtake the whole hold.
-    fn reversible(&self, earlier: usize, later: usize) -> Option<usize> {
-        let (release, step) = (&self.steps[earlier], &self.steps[later]);
-        if (release.action, step.action, release.cell) != (Action::Unlock, Action::Lock, step.cell)
-        {
-            return Some(earlier);
-        }
-        let takes = |s: &Step| (s.thread, s.cell) == (release.thread, release.cell) && s.writes();
-        let taken = self.steps[..earlier].iter().rposition(takes)?;
-        let arrival = self.steps[..later]
-            .iter()
-            .rposition(|own| own.thread == step.thread)?;
-        (arrival < taken || !self.happens_before(taken, arrival)).then_some(taken)
+    /// A thread that asks for a lock at `request` cannot overtake a step that it has waited for.
+    /// This is the last access to the lock that it can.
+    fn last_chance(&self, hold: Hold, request: usize) -> Option<usize> {
+        let (before, Step { thread, cell, .. }) = (&self.steps[..request], self.steps[request]);
+        let arrival = before.iter().rposition(|own| own.thread == thread)?;
+        let word_before = |at: usize| {
+            let write = before[..at]
+                .iter()
+                .rfind(|step| step.cell == cell && step.writes());
+            write.map_or(0, |write| write.value)
+        };
+        let accesses = (0..request).rev().filter(|&at| before[at].cell == cell);
+        accesses
+            .take_while(|&at| !self.happens_before(at, arrival))
+            .find(|&at| !hold.is_blocked_by(word_before(at)))
     }
 }

@@ -12,17 +12,18 @@ use smallvec::SmallVec;
 
 use super::footprint::{Footprint, Sensitivity};
 use super::order::Order;
-use super::waits;
+use super::waits::{self, Cuts, Probe, Wait, Waits};
 use super::wakeup::{self, Branch};
+use crate::Error;
 use crate::policy::{Choice, Policy};
 use crate::sim::{Action, Machine, Step};
 use crate::thread::{Thread, Threads};
-use crate::{Error, Target};
 
 /// A scheduling point on the path that is being explored.
 struct Node {
     /// Who may be chosen here.
     options: Threads,
+    parked: Threads,
     chosen: Thread,
     tried: Threads,
     /// What is still to be run from here.
@@ -39,7 +40,6 @@ struct Node {
     preemptions: usize,
     age: u8,
     max_age: u8,
-    may_lag: bool,
 }
 
 impl Node {
@@ -59,7 +59,7 @@ impl Node {
         while !self.branches.is_empty() {
             let Branch { thread, seen, then } = self.branches.remove(0);
             if !self.options.contains(thread) {
-                // It waits, and any of the others may be the one to wake it.
+                // It cannot run yet, and any of the others may be the one to change that.
                 self.open_all();
             } else if !self.tried.union(self.sleepers()).contains(thread) {
                 self.tried.insert(thread);
@@ -76,6 +76,18 @@ impl Node {
     }
 }
 
+/// How an execution goes on where the path ends.
+enum Beyond {
+    /// The path grows with it.
+    Grows,
+    /// It is equivalent to an earlier one.
+    Repeats,
+    /// Every thread is parked, has ended, or waits with one of these steps for a lock.
+    Parks(Vec<Step>),
+    /// It has to find out whether a thread waits, and will then be run again.
+    Probes(Box<Probe>),
+}
+
 pub(super) struct Tree {
     sensitivity: Sensitivity,
     max_preemptions: Option<usize>,
@@ -86,46 +98,87 @@ pub(super) struct Tree {
     depth: usize,
     threads: usize,
     reversal: Vec<Footprint>,
-    is_redundant: bool,
+    beyond: Beyond,
+    waits: Waits,
+    may_lag: bool,
+    cuts: Cuts,
     has_diverged: bool,
 }
 
 impl Tree {
-    pub fn new(target: &Target, max_preemptions: Option<usize>) -> Self {
+    pub fn new(sensitivity: Sensitivity, cuts: Cuts, max_preemptions: Option<usize>) -> Self {
         Self {
-            sensitivity: Sensitivity::of(target),
+            sensitivity,
+            cuts,
             max_preemptions,
             path: Vec::new(),
             order: Order::default(),
             depth: 0,
             threads: 0,
             reversal: Vec::new(),
-            is_redundant: false,
+            beyond: Beyond::Grows,
+            waits: Waits::default(),
+            may_lag: false,
             has_diverged: false,
         }
     }
 
-    /// Whether the last execution turned out to be equivalent to an earlier one.
-    pub fn is_redundant(&self) -> bool {
-        self.is_redundant
+    /// Whether the last execution stands for a class of its own.
+    pub fn is_new_schedule(&self) -> bool {
+        matches!(self.beyond, Beyond::Grows | Beyond::Parks(_))
+    }
+
+    pub fn cuts(&self) -> Cuts {
+        self.cuts
+    }
+
+    /// If the last execution was a probe, takes its answer and says so. It is then to be run again.
+    pub fn finish_probe(&mut self, machine: &Machine) -> bool {
+        let Beyond::Probes(probe) = &mut self.beyond else {
+            return false;
+        };
+        probe.finish(machine.was_steered_throughout());
+        self.waits.learn(probe);
+        self.beyond = Beyond::Grows;
+        true
+    }
+
+    /// Whether the last execution took steps that matter, and that the search did not choose.
+    pub fn has_lost_control(&self, machine: &Machine) -> bool {
+        matches!(self.beyond, Beyond::Grows) && !machine.was_steered_throughout()
     }
 
     pub fn order(&self) -> &Order {
         &self.order
     }
 
-    fn footprint(&self, steps: &[Step], at: usize) -> Footprint {
-        let step = &steps[at];
-        let awaits = match step.action {
-            Action::Yield => waits::awaited(&steps[..at], step.thread),
-            _ => 0,
-        };
-        Footprint::new(step, awaits, self.sensitivity)
+    /// The threads that are parked from this point on.
+    fn park(&mut self, choice: &Choice<'_>) -> Result<Threads, Beyond> {
+        let mut parked = self.path.last().map_or(Threads::NONE, |node| node.parked);
+        if choice.yielding {
+            let wait = self
+                .waits
+                .judge(choice.steps, choice.next_step(choice.current));
+            let wait = wait.map_err(Beyond::Probes)?;
+            self.cuts.note(wait);
+            if wait != Wait::GoesOn {
+                parked.insert(choice.current);
+            }
+        }
+        Ok(parked)
     }
 
-    /// The node for a point that no execution has reached, unless all its threads are asleep.
-    fn grow(&mut self, choice: &Choice<'_>) -> Option<Node> {
-        let mut options = waits::awake(choice);
+    /// The node for a point that no execution has reached.
+    fn grow(&mut self, choice: &Choice<'_>) -> Result<Node, Beyond> {
+        let parked = self.park(choice)?;
+        let mut options = choice.enabled.difference(parked);
+        if options.is_empty() {
+            let blocked = choice
+                .blocked
+                .iter()
+                .map(|thread| *choice.next_step(thread));
+            return Err(Beyond::Parks(blocked.collect()));
+        }
         let is_midway = !matches!(
             choice.next_step(choice.current).action,
             Action::Begin | Action::Yield
@@ -138,7 +191,7 @@ impl Tree {
 
         let mut asleep = SmallVec::new();
         if let Some(parent) = self.path.last().filter(|parent| !parent.asleep.is_empty()) {
-            let last = self.footprint(choice.steps, choice.steps.len() - 1);
+            let last = Footprint::new(&choice.steps[choice.steps.len() - 1], self.sensitivity);
             asleep.extend(
                 parent
                     .asleep
@@ -165,23 +218,25 @@ impl Tree {
             preemptions,
             age: 0,
             max_age: 0,
-            may_lag: false,
+            parked,
         };
         if node.branches.is_empty() {
             // Below a leaf of a wakeup tree nobody sleeps, unless a step has turned out to touch
             // less than it might have. Other schedules rely on a full search here all the same.
             node.asleep.clear();
-            node.chosen = running.or(options.after(choice.current))?;
+            node.chosen = running
+                .or(options.after(choice.current))
+                .ok_or(Beyond::Repeats)?;
             node.tried.insert(node.chosen);
         } else if !node.take_branch() {
-            return None;
+            return Err(Beyond::Repeats);
         }
         // Races say nothing of whom shuttle's primitives block.
         let is_blind = choice.pending[1..].iter().any(Step::is_opaque);
         if is_blind || self.max_preemptions.is_some() && running.is_none() {
             node.open_all();
         }
-        Some(node)
+        Ok(node)
     }
 
     /// Plans the reversal of each race of the last execution.
@@ -193,7 +248,7 @@ impl Tree {
             return Err(Error::Usage(problem.into()));
         }
         for at in self.order.steps.len()..self.path.len() {
-            let mut footprint = self.footprint(steps, at);
+            let mut footprint = Footprint::new(&steps[at], self.sensitivity);
             footprint.identity = steps[at].cell.and_then(|cell| machine.cell_identity(cell));
             self.path[at]
                 .outcome
@@ -204,11 +259,33 @@ impl Tree {
                 self.open_dependencies(at);
             }
         }
-        if self.max_preemptions.is_none() {
-            // Old races too: their reversals take in the new steps.
-            (0..self.order.races.len()).for_each(|race| self.reverse(race));
+        self.plan(0);
+        if let Beyond::Parks(blocked) = std::mem::replace(&mut self.beyond, Beyond::Grows) {
+            blocked
+                .into_iter()
+                .for_each(|step| self.plan_for_blocked(step, machine));
         }
         Ok(())
+    }
+
+    fn plan(&mut self, first_race: usize) {
+        if self.max_preemptions.is_none() {
+            // Old races too: their reversals take in the new steps.
+            (first_race..self.order.races.len()).for_each(|race| self.reverse(race));
+        }
+    }
+
+    /// A step that waits for a parked thread's lock is never taken here, but could come earlier.
+    fn plan_for_blocked(&mut self, step: Step, machine: &Machine) {
+        let (races, at) = (self.order.races.len(), self.path.len());
+        let mut footprint = Footprint::new(&step, self.sensitivity);
+        footprint.identity = step.cell.and_then(|cell| machine.cell_identity(cell));
+        self.order.push(step, footprint, self.threads);
+        self.plan(races);
+        if self.max_preemptions.is_some() {
+            self.open_dependencies(at);
+        }
+        self.order.truncate(at);
     }
 
     fn open_dependencies(&mut self, later: usize) {
@@ -233,7 +310,6 @@ impl Tree {
 
     /// Moves on to the next schedule, and says whether there is one.
     pub fn advance(&mut self) -> bool {
-        self.is_redundant = false;
         while let Some(node) = self.path.last_mut() {
             if node.age < node.max_age {
                 node.age += 1;
@@ -257,18 +333,20 @@ impl Tree {
 impl Policy for Tree {
     fn choose(&mut self, choice: &Choice<'_>) -> Thread {
         (self.depth, self.threads) = (choice.steps.len(), choice.pending.len());
-        if self.depth == self.path.len() && !self.is_redundant {
-            let node = self.grow(choice);
-            self.is_redundant = node.is_none();
-            self.path.extend(node);
+        if self.depth == self.path.len() && matches!(self.beyond, Beyond::Grows) {
+            match self.grow(choice) {
+                Ok(node) => self.path.push(node),
+                Err(beyond) => self.beyond = beyond,
+            }
         }
-        match self.path.get_mut(self.depth) {
-            Some(node) if choice.enabled.contains(node.chosen) => {
-                node.may_lag =
+        match (self.path.get(self.depth), &mut self.beyond) {
+            (Some(node), _) if choice.enabled.contains(node.chosen) => {
+                self.may_lag =
                     self.sensitivity.weak_memory && waits::may_lag(choice.steps, node.chosen);
                 node.chosen
             }
-            node => {
+            (None, Beyond::Probes(probe)) => probe.choose(choice),
+            (node, _) => {
                 self.has_diverged |= node.is_some();
                 choice.without_preemption()
             }
@@ -276,10 +354,17 @@ impl Policy for Tree {
     }
 
     fn lag(&mut self, step: &Step) -> u8 {
-        let Some(node) = self.path.get_mut(self.depth).filter(|node| node.may_lag) else {
-            return 0;
-        };
-        node.max_age = step.max_age;
-        node.age.min(step.max_age)
+        match (self.path.get_mut(self.depth), &self.beyond) {
+            (Some(node), _) if self.may_lag => {
+                node.max_age = step.max_age;
+                node.age.min(step.max_age)
+            }
+            (Some(_), _) => {
+                self.cuts.lags = true;
+                0
+            }
+            (None, Beyond::Probes(probe)) => probe.lag(step),
+            (None, _) => 0,
+        }
     }
 }

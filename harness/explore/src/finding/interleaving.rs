@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use txfuzz_check::{Event, History};
 
-use crate::sim::{Action, Machine, Step, site_text};
+use crate::sim::{Action, Effects, Machine, Step, site_text};
 use crate::thread::Thread;
 
 /// A stretch in which one thread ran.
@@ -173,7 +173,9 @@ impl Narrator<'_> {
             _ => {}
         }
         if step.age > 0 {
-            let lag = if step.writes() {
+            let lag = if step.effects.has(Effects::FAILS_SPURIOUSLY) {
+                "fails spuriously"
+            } else if step.writes() {
                 "lands before a newer store"
             } else {
                 "stale"
@@ -227,10 +229,9 @@ impl Narrator<'_> {
     }
 
     fn intention(&self, step: &Step) -> String {
-        let action = if step.action == Action::FailedUpdate {
-            Action::Update
-        } else {
-            step.action
+        let action = match step.action {
+            Action::FailedUpdate => Action::Update,
+            action => action,
         };
         self.access(&Step { action, ..*step })
     }

@@ -8,6 +8,9 @@ use crate::schedule::{Input, Lag, Lasso, Slice, Tail};
 use crate::sim::{Action, Machine, Step};
 use crate::thread::{Position, Threads};
 
+/// About as many turns of a spin loop as the simulator lets a schedule give one thread.
+const MOST_SPINS: usize = 1024;
+
 /// The steps of one execution, and which of them are worth a preemption.
 #[derive(Default)]
 pub(crate) struct Rescheduler {
@@ -16,6 +19,7 @@ pub(crate) struct Rescheduler {
     pub contended: Vec<usize>,
     /// Steps that could lag under weak memory.
     laggable: Vec<usize>,
+    yields: Vec<usize>,
     users: Vec<(Threads, Threads)>,
 }
 
@@ -47,6 +51,11 @@ impl Rescheduler {
         self.contended.clear();
         self.contended
             .extend(all.clone().filter(|&at| is_contended(&self.steps[at])));
+        self.yields.clear();
+        self.yields.extend(
+            all.clone()
+                .filter(|&at| self.steps[at].action == Action::Yield),
+        );
         self.laggable.clear();
         self.laggable
             .extend(all.filter(|&at| self.steps[at].max_age > 0));
@@ -63,6 +72,9 @@ impl Rescheduler {
         }
         if !self.laggable.is_empty() && rng.random() {
             return self.lag(input, rng);
+        }
+        if !self.yields.is_empty() && rng.random_ratio(1, 8) {
+            return self.spin_on(input, rng);
         }
         let at = self.pick_step(rng);
         match rng.random_range(0..10) {
@@ -118,6 +130,33 @@ impl Rescheduler {
             .retain(|lag| (lag.thread, lag.at) != (thread, at));
         let age = rng.random_range(1..=max_age);
         input.schedule.lags.push(Lag { thread, at, age });
+    }
+
+    /// Has a thread go on at a yield, and at many more, so that a bounded spin runs out.
+    fn spin_on(&self, input: &mut Input, rng: &mut SmallRng) {
+        let at = self.yields[rng.random_range(0..self.yields.len())];
+        let Step {
+            thread,
+            at: position,
+            ..
+        } = self.steps[at];
+        let previous = self.steps[..at]
+            .iter()
+            .rposition(|step| step.thread == thread);
+        // From before the others ran, as they do at a yield.
+        let at = previous.map_or(at, |previous| previous + 1);
+        input.schedule.follow(&self.steps[..at]);
+        let turn = Slice {
+            thread,
+            until: Position::start_of(position.transaction + 1),
+            anchor: None,
+        };
+        let turns = 2 << rng.random_range(0..=MOST_SPINS.ilog2());
+        input
+            .schedule
+            .slices
+            .extend(std::iter::repeat_n(turn, turns));
+        self.resume(input, at, rng);
     }
 
     /// Holds step `at` back until a later step that conflicts with it has been taken.

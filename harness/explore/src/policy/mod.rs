@@ -15,6 +15,8 @@ use crate::thread::{Thread, Threads};
 pub(crate) struct Choice<'a> {
     /// Who can run. Never empty.
     pub enabled: Threads,
+    /// Who waits for a lock.
+    pub blocked: Threads,
     /// Who took the last step.
     pub current: Thread,
     /// Whether `current` has just come to a yield.

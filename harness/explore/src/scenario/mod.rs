@@ -94,6 +94,15 @@ impl Transaction {
             luck: 0,
         }
     }
+
+    /// Whether its thread runs the garbage that is due, or leaves that to others.
+    pub fn collects(&self) -> bool {
+        self.luck & 1 == 0
+    }
+
+    pub fn set_collects(&mut self, collects: bool) {
+        self.luck = self.luck & !1 | u16::from(!collects);
+    }
 }
 
 /// The transactions of the set-up and of each thread.

@@ -5,6 +5,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::{Budget, Ledger, Search};
 use crate::guide::Rescheduler;
+use crate::sim::GarbageReach;
 use crate::{Case, Error, Tester};
 
 /// The executions of the search that stands in for a schedule that no longer fits.
@@ -46,6 +47,11 @@ pub fn replay(
     while ledger.goes_on() {
         if rng.random_ratio(1, 6) {
             input.clone_from(&case.input);
+            if tester.last().garbage_reach != GarbageReach::Nothing {
+                let transactions = input.scenario.transactions_mut();
+                transactions
+                    .for_each(|each| each.set_collects(each.collects() != rng.random_ratio(1, 4)));
+            }
         } else {
             rescheduler.study(&tester.last());
             rescheduler.reschedule(&mut input, &mut rng);

@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering;
 use shuttle::scheduler::Task;
 use txfuzz_sync::runtime::Site;
 
-use super::Machine;
 use super::lasso::Looping;
-use super::step::{Action, CellId, Step, site_text};
+use super::step::{Action, CellId, Effects, Step, site_text};
+use super::{Machine, panics};
 use crate::failure::{Failure, Kind};
 use crate::policy::Choice;
 use crate::thread::{Position, Thread, Threads};
@@ -63,6 +63,7 @@ impl Machine {
             },
         };
         (step.action, step.order, step.cell, step.site) = (action, order, cell, site);
+        step.effects = Effects::NONE;
     }
 
     /// Says whether the current thread takes its announced step without a visit to shuttle.
@@ -89,6 +90,9 @@ impl Machine {
     /// Answers shuttle. `None` abandons the execution.
     pub(super) fn route(&mut self, tasks: &[&Task], yielding: bool) -> Option<Thread> {
         let handover = std::mem::take(&mut self.handover);
+        if self.failure.is_some() {
+            return None;
+        }
         if let Handover::Go(next) = handover {
             return Some(next);
         }
@@ -103,49 +107,51 @@ impl Machine {
             .iter()
             .map(|task| Thread::new(task.id().into()))
             .collect();
-        let is_alone = matches!(self.mode, Mode::Alone);
-        if matches!(handover, Handover::Unasked) && self.failure.is_none() {
-            if std::thread::panicking() && runnable.contains(self.current) {
-                // Every thread that ran now would take itself for the one that panicked.
-                return Some(self.current);
-            }
+        if let Handover::Unasked = handover {
             let action = if yielding {
                 Action::Yield
             } else {
                 Action::Opaque
             };
             self.announce(action, Ordering::SeqCst, None, None);
-            if is_alone {
+            if let Mode::Alone = self.mode {
                 self.step_alone();
-                return runnable.contains(Thread::MAIN).then_some(Thread::MAIN);
+                return self
+                    .resume(Thread::MAIN)
+                    .filter(|&main| runnable.contains(main));
             }
             // Only shuttle knows whom its primitives block.
             self.decides_in_shuttle = true;
         }
-        if self.failure.is_none() && !self.unfinished.is_empty() {
-            return self
-                .decide(runnable, tasks)
-                .or_else(|| self.wind_up(runnable));
+        if self.unfinished.is_empty() {
+            return self.wind_up(runnable);
         }
-        self.wind_up(runnable)
+        let next = self.decide(runnable, tasks)?;
+        self.resume(next)
+    }
+
+    /// Shuttle's primitives go straight back to the subject's code.
+    fn resume(&mut self, thread: Thread) -> Option<Thread> {
+        if self.pending[thread.index()].is_opaque() {
+            self.tell_watcher();
+        }
+        self.failure.is_none().then_some(thread)
     }
 
     /// Lets every task run to its end, and then the main thread.
     fn wind_up(&mut self, runnable: Threads) -> Option<Thread> {
+        let next = runnable.without(Thread::MAIN).after(self.current);
         self.idle += 1;
         if self.idle > self.patience {
-            // Shuttle's primitives cannot be made to unwind, and these threads spin in them.
+            // In the destructors of shuttle's thread-locals.
+            self.fail_stalled(runnable.without(Thread::MAIN));
             return None;
         }
-        let next = runnable.without(Thread::MAIN).after(self.current);
         if next.is_none() {
-            if !self.unfinished.is_empty() || !runnable.contains(Thread::MAIN) {
-                return None;
-            }
             self.mode = Mode::Alone;
         }
         self.current = next.unwrap_or(Thread::MAIN);
-        Some(self.current)
+        runnable.contains(self.current).then_some(self.current)
     }
 
     #[inline]
@@ -159,11 +165,9 @@ impl Machine {
     }
 
     fn is_blocked(&self, thread: Thread) -> bool {
-        match (
-            self.threads[thread.index()].wants,
-            self.pending[thread.index()].cell,
-        ) {
-            (Some(hold), Some(lock)) => hold.acquired(self.cells[lock.index()].newest).is_none(),
+        let step = &self.pending[thread.index()];
+        match (step.wanted_hold(), step.cell) {
+            (Some(hold), Some(lock)) => hold.is_blocked_by(self.cells[lock.index()].newest),
             _ => false,
         }
     }
@@ -176,7 +180,10 @@ impl Machine {
             .iter()
             .filter(|&thread| self.is_blocked(thread))
             .collect();
-        let enabled = self.unfinished.intersection(runnable).difference(blocked);
+        let mut enabled = self.unfinished.intersection(runnable).difference(blocked);
+        if self.shares_panics && std::thread::panicking() {
+            enabled = self.keep_unwinding(enabled)?;
+        }
         if enabled.is_empty() {
             self.fail_deadlocked(self.unfinished);
             return None;
@@ -201,6 +208,7 @@ impl Machine {
                 self.steered += 1;
                 let choice = Choice {
                     enabled,
+                    blocked,
                     current,
                     yielding,
                     pending: &self.pending,
@@ -225,6 +233,20 @@ impl Machine {
         self.idle += 1;
         self.me().idle += 1;
         Some(next)
+    }
+
+    /// Where threads cannot have panics of their own, one that unwinds must run alone.
+    #[cold]
+    fn keep_unwinding(&mut self, enabled: Threads) -> Option<Threads> {
+        self.has_skipped_steps = true;
+        if !enabled.contains(self.current) {
+            self.unsupported = Some(
+                "waits in a destructor while it panics, which cannot be simulated on this system",
+            );
+            self.fail(panics::last_panic());
+            return None;
+        }
+        Some([self.current].into_iter().collect())
     }
 
     #[cold]

@@ -43,7 +43,7 @@ impl Engine {
 
     pub fn execute(&self) {
         let execution = Execution::new(self.router.clone(), Schedule::new(0));
-        let main = task(&self.world, |world| World::run_main(&world));
+        let main = task(&self.world, World::run_main);
         let ended = panics::quietly(|| {
             catch_unwind(AssertUnwindSafe(|| {
                 CONTINUATION_POOL.set(&self.stacks, || {
@@ -51,19 +51,19 @@ impl Engine {
                 });
             }))
         });
+        let mut machine = self.world.machine.borrow_mut();
+        machine.unwinding.switch_to(None);
         if ended.is_err() {
             // The tasks catch their own panics, so this is shuttle finding none that can run.
             let message = "The main thread waits for a lock that nobody will release.";
-            self.world
-                .machine
-                .borrow_mut()
-                .fail(Failure::new(Kind::Deadlock, message));
+            machine.fail(Failure::new(Kind::Deadlock, message));
+            txfuzz_sync::runtime::abandon();
         }
     }
 }
 
 /// Starts a task. Tasks are numbered in the order in which they start, like threads.
-pub(super) fn spawn(world: &Rc<World>, body: impl FnOnce(Rc<World>) + Send + 'static) {
+pub(super) fn spawn(world: &World, body: impl FnOnce(&World) + Send + 'static) {
     world.machine.borrow_mut().spawned += 1;
     shuttle::thread::spawn(task(world, body));
 }
@@ -74,14 +74,16 @@ pub(super) fn switch() {
 }
 
 fn task(
-    world: &Rc<World>,
-    body: impl FnOnce(Rc<World>) + Send + 'static,
+    world: &World,
+    body: impl FnOnce(&World) + Send + 'static,
 ) -> impl FnOnce() + Send + 'static {
-    struct OnThisThread(Rc<World>);
+    /// No `Rc`, which an abandoned task would never give back.
+    struct OnThisThread(*const World);
     // SAFETY: shuttle asks for `Send` to mirror `std`, but runs every task on the calling thread.
     unsafe impl Send for OnThisThread {}
-    let world = OnThisThread(Rc::clone(world));
-    move || body({ world }.0)
+    let world = OnThisThread(world);
+    // SAFETY: tasks run only within `Engine::execute`, and the engine keeps the world.
+    move || body(unsafe { &*{ world }.0 })
 }
 
 /// Shuttle's view of the machine.
@@ -93,8 +95,14 @@ impl Scheduler for Router {
     }
 
     fn next_task(&mut self, tasks: &[&Task], _: Option<TaskId>, yielding: bool) -> Option<TaskId> {
-        let next = self.0.machine.borrow_mut().route(tasks, yielding)?;
-        Some(TaskId::from(next.index()))
+        let mut machine = self.0.machine.borrow_mut();
+        let next = machine.route(tasks, yielding);
+        machine.unwinding.switch_to(next);
+        if next.is_none() {
+            // Shuttle goes on to drop its own statics and thread-locals, which may use ours.
+            txfuzz_sync::runtime::abandon();
+        }
+        next.map(|next| TaskId::from(next.index()))
     }
 
     fn next_u64(&mut self) -> u64 {

@@ -2,8 +2,9 @@
 //! but its memory stays in quarantine until the execution ends, so a late use is seen and harmless.
 
 use std::alloc::dealloc;
+use std::collections::VecDeque;
 
-use txfuzz_sync::runtime::{Allocation, Site};
+use txfuzz_sync::runtime::{Allocation, Destructor, Site};
 
 use super::step::site_text;
 use crate::failure::{Failure, Kind};
@@ -23,6 +24,8 @@ enum Life {
         last_guard: Thread,
     },
     Dropped,
+    /// It has become a plain `Box`, of which nothing more is known.
+    Released,
 }
 
 struct Object {
@@ -32,7 +35,19 @@ struct Object {
     ended: Option<(Thread, Site)>,
     life: Life,
     users: Threads,
-    destructed: bool,
+    remains: Remains,
+}
+
+/// What there is of an object's value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Remains {
+    /// All of it, and somebody may yet drop it.
+    Whole,
+    /// What this thread's run of its destructor has left so far.
+    Destructing(Thread),
+    Destructed,
+    /// It has ended, and has no destructor.
+    Bytes,
 }
 
 /// Guesses an object from its address, since every dereference has to find one.
@@ -50,7 +65,11 @@ impl Default for Recent {
     }
 }
 
-type Work = Box<dyn FnOnce()>;
+/// What is to be run once the epoch rules allow.
+pub(super) enum Garbage {
+    Work(Box<dyn FnOnce()>),
+    Object(ObjectId, Destructor),
+}
 
 #[derive(Default)]
 pub(crate) struct Heap {
@@ -59,18 +78,21 @@ pub(crate) struct Heap {
     starts: Vec<(usize, ObjectId)>,
     recent: Recent,
     retired: Vec<ObjectId>,
-    deferred: Vec<(Threads, Work)>,
+    /// Oldest first, each with the threads whose pins it waits for.
+    garbage: VecDeque<(Threads, Garbage)>,
     pinned: Threads,
-    /// The destructors that are running, innermost last.
-    destructing: Vec<(ObjectId, Thread)>,
-    /// How many objects, from the first, `next_destructor` has passed.
-    swept: usize,
 }
 
 impl Heap {
-    pub fn allocate(&mut self, allocation: Allocation, by: Thread, site: Site) -> ObjectId {
+    /// `None` if the object is known already.
+    pub fn allocate(&mut self, allocation: Allocation, by: Thread, site: Site) -> Option<ObjectId> {
         let (id, start) = (ObjectId(self.objects.len() as u32), allocation.start.addr());
         let place = self.starts.partition_point(|&(other, _)| other < start);
+        if let Some(&(_, known)) = self.starts.get(place).filter(|next| next.0 == start) {
+            // Or it has taken the place of one that was freed out of sight.
+            self.objects[known.index()].allocation = allocation;
+            return None;
+        }
         self.starts.insert(place, (start, id));
         self.recent.0[Recent::slot(start)] = id;
         self.objects.push(Object {
@@ -79,20 +101,18 @@ impl Heap {
             ended: None,
             life: Life::Live,
             users: Threads::NONE,
-            destructed: false,
+            remains: Remains::Whole,
         });
-        id
+        Some(id)
     }
 
     /// The object that `address` lies in, and how far in.
     #[inline]
     pub fn containing(&self, address: usize) -> Option<(ObjectId, usize)> {
         let guess = self.recent.0[Recent::slot(address)];
-        if self
-            .objects
-            .get(guess.index())
-            .is_some_and(|o| o.allocation.start.addr() == address)
-        {
+        if self.objects.get(guess.index()).is_some_and(|o| {
+            o.allocation.start.addr() == address && !matches!(o.life, Life::Released)
+        }) {
             return Some((guess, 0));
         }
         let after = self.starts.partition_point(|&(start, _)| start <= address);
@@ -101,8 +121,9 @@ impl Heap {
         (offset < self.object(id).allocation.layout.size()).then_some((id, offset))
     }
 
-    pub fn allocation(&self, id: ObjectId) -> &Allocation {
-        &self.object(id).allocation
+    /// Of an object that has been retired.
+    pub fn has_destructor(&self, id: ObjectId) -> bool {
+        self.object(id).remains != Remains::Bytes
     }
 
     pub fn count(&self) -> usize {
@@ -119,6 +140,7 @@ impl Heap {
         self.objects[id.index()].users.insert(thread);
         match self.object(id).life {
             Life::Live => Ok(self.pinned.contains(thread)),
+            Life::Released => Ok(true),
             Life::Retired { guards } => Ok(guards.contains(thread)),
             Life::Collected { .. } | Life::Dropped => Err(self.misuse(id, "uses", thread, site)),
         }
@@ -129,30 +151,59 @@ impl Heap {
         self.object(id).users.without(Thread::MAIN)
     }
 
-    pub fn retire(&mut self, id: ObjectId, by: Thread, site: Site) -> Result<(), Failure> {
+    pub fn retire(
+        &mut self,
+        id: ObjectId,
+        destructor: Destructor,
+        by: Thread,
+        site: Site,
+    ) -> Result<(), Failure> {
         let guards = self.pinned;
         self.end(id, Life::Retired { guards }, "retires", by, site)?;
         self.retired.push(id);
-        Ok(())
-    }
-
-    /// Notes that the owner is running the destructor.
-    pub fn free(&mut self, id: ObjectId, by: Thread, site: Site) -> Result<(), Failure> {
-        self.end(id, Life::Dropped, "frees", by, site)?;
-        self.objects[id.index()].destructed = true;
-        self.destructing.push((id, by));
-        Ok(())
-    }
-
-    pub fn is_destructing(&self, id: ObjectId, thread: Thread) -> bool {
-        self.destructing.contains(&(id, thread))
-    }
-
-    /// The innermost destructor that `thread` was running has returned.
-    pub fn end_destructor(&mut self, thread: Thread) {
-        if let Some(own) = self.destructing.iter().rposition(|run| run.1 == thread) {
-            self.destructing.remove(own);
+        match destructor {
+            Some(_) => self
+                .garbage
+                .push_back((guards, Garbage::Object(id, destructor))),
+            None => self.objects[id.index()].remains = Remains::Bytes,
         }
+        Ok(())
+    }
+
+    pub fn free(
+        &mut self,
+        id: ObjectId,
+        destructor: Destructor,
+        by: Thread,
+        site: Site,
+    ) -> Result<(), Failure> {
+        self.end(id, Life::Dropped, "frees", by, site)?;
+        if destructor.is_none() {
+            self.objects[id.index()].remains = Remains::Bytes;
+        }
+        Ok(())
+    }
+
+    /// Gives an object and its memory back to its owner.
+    pub fn release(&mut self, id: ObjectId, by: Thread, site: Site) -> Result<(), Failure> {
+        self.end(id, Life::Released, "takes", by, site)?;
+        self.starts.retain(|start| start.1 != id);
+        Ok(())
+    }
+
+    /// Returns where the object starts.
+    pub fn start_destructor(&mut self, id: ObjectId, thread: Thread) -> *mut u8 {
+        self.objects[id.index()].remains = Remains::Destructing(thread);
+        self.object(id).allocation.start
+    }
+
+    #[inline]
+    pub fn is_destructing(&self, id: ObjectId, thread: Thread) -> bool {
+        self.object(id).remains == Remains::Destructing(thread)
+    }
+
+    pub fn end_destructor(&mut self, id: ObjectId) {
+        self.objects[id.index()].remains = Remains::Destructed;
     }
 
     fn end(
@@ -171,12 +222,8 @@ impl Heap {
         Ok(())
     }
 
-    pub fn defer(&mut self, work: Work) {
-        self.deferred.push((self.pinned, work));
-    }
-
-    pub fn has_deferred_work(&self) -> bool {
-        !self.deferred.is_empty()
+    pub fn defer(&mut self, work: Box<dyn FnOnce()>) {
+        self.garbage.push_back((self.pinned, Garbage::Work(work)));
     }
 
     pub fn pin(&mut self, thread: Thread) {
@@ -196,41 +243,37 @@ impl Heap {
             }
             false
         });
-        for (guards, _) in &mut self.deferred {
+        for (guards, _) in &mut self.garbage {
             guards.remove(thread);
         }
     }
 
-    /// Takes deferred work that waits for none of `guards`.
-    pub fn due_work(&mut self, guards: Threads) -> Option<Work> {
-        let is_due = |waiting: &(Threads, _)| waiting.0.intersection(guards).is_empty();
-        let due = self.deferred.iter().position(is_due)?;
-        Some(self.deferred.remove(due).1)
+    /// Whoever holds a piece of garbage up holds all later ones up too, so the oldest is due first.
+    #[inline]
+    pub fn has_due_garbage(&self) -> bool {
+        self.garbage
+            .front()
+            .is_some_and(|(guards, _)| guards.is_empty())
     }
 
-    /// Takes a retired object whose destructor has yet to run, for the main thread to run it.
-    pub fn next_destructor(&mut self) -> Option<Allocation> {
-        // A destructor can retire an object that the sweep has passed, so it goes round again.
-        let waits = |object: &Object| object.ended.is_some() && !object.destructed;
-        let count = self.objects.len();
-        let next = (self.swept..count)
-            .chain(0..self.swept)
-            .find(|&at| waits(&self.objects[at]))?;
-        self.swept = next;
-        self.objects[next].destructed = true;
-        self.destructing.push((ObjectId(next as u32), Thread::MAIN));
-        Some(self.objects[next].allocation)
+    pub fn take_due_garbage(&mut self) -> Option<Garbage> {
+        self.has_due_garbage().then(|| self.take_any_garbage())?
     }
 
-    /// Retires everything that nobody freed, and reports it.
-    pub fn retire_leaks(&mut self) -> Option<Failure> {
-        let leaked = |object: &Object| object.ended.is_none();
-        let first = ObjectId(self.objects.iter().position(leaked)? as u32);
-        let mut count = 0;
-        for object in self.objects.iter_mut().filter(|object| leaked(object)) {
-            object.ended = Some(object.created);
-            count += 1;
-        }
+    /// For the end, when a guard that was forgotten protects nothing any more.
+    pub fn take_any_garbage(&mut self) -> Option<Garbage> {
+        self.garbage.pop_front().map(|(_, garbage)| garbage)
+    }
+
+    /// Reports the objects that nobody has freed.
+    pub fn leak(&self) -> Option<Failure> {
+        let is_leaked = |object: &Object| object.ended.is_none();
+        let first = ObjectId(self.objects.iter().position(is_leaked)? as u32);
+        let count = self
+            .objects
+            .iter()
+            .filter(|object| is_leaked(object))
+            .count();
         let (name, (thread, site)) = (self.name(first), self.object(first).created);
         let site = site_text(site);
         let message = format!(
@@ -240,19 +283,26 @@ impl Heap {
         Some(Failure::new(Kind::Leak, message).at(site))
     }
 
-    /// Gives all memory back and forgets the objects.
+    /// Forgets all objects. Those that have not been dropped are left alone: they may still have an
+    /// owner, or borrow from something that is gone.
     pub fn clear(&mut self) {
-        for Object { allocation, .. } in self.objects.drain(..) {
-            // SAFETY: `allocate` was handed this memory, and its execution is over.
-            unsafe { dealloc(allocation.start, allocation.layout) };
+        for Object {
+            allocation,
+            remains,
+            ..
+        } in self.objects.drain(..)
+        {
+            if matches!(remains, Remains::Destructed | Remains::Bytes) {
+                // SAFETY: `allocate` was handed this memory, the object has ended, and its
+                // execution is over.
+                unsafe { dealloc(allocation.start, allocation.layout) };
+            }
         }
         self.starts.clear();
         self.retired.clear();
-        self.destructing.clear();
-        // Only an abandoned execution leaves work behind, whose destructors cannot run any more.
-        self.deferred.drain(..).for_each(std::mem::forget);
+        // Only an abandoned execution leaves garbage behind.
+        self.garbage.drain(..).for_each(std::mem::forget);
         self.pinned = Threads::NONE;
-        self.swept = 0;
     }
 
     /// Its creator, and how many objects that had made before, which no other thread can change.
@@ -279,7 +329,7 @@ impl Heap {
         let (ender, ended_at) = object.ended.unwrap_or(object.created);
         let (site, ended_at) = (site_text(site), site_text(ended_at));
         let past = match object.life {
-            Life::Dropped => format!("{ender} dropped it"),
+            Life::Dropped | Life::Released => format!("{ender} dropped it"),
             Life::Collected { last_guard } => format!(
                 "{ender} retired it at {ended_at}, and it was freed when {last_guard} unpinned"
             ),

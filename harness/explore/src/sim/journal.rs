@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering::SeqCst;
 use txfuzz_check::Event;
 
 use super::step::{Action, Effects};
+use super::turn::go_on;
 use super::weak::Channel;
 use super::{Record, World};
 use crate::races::Access;
-use crate::subject::{Journal, Stamp, Style};
+use crate::subject::{Journal, Stamp};
 use crate::thread::Thread;
 
 impl Journal for World {
@@ -16,15 +17,13 @@ impl Journal for World {
         if let Event::Begin = event {
             self.begin();
         }
-        let machine = &mut *self.machine.borrow_mut();
+        let mut machine = self.machine.borrow_mut();
         let thread = machine.current;
         match event {
             Event::Begin => {
                 machine.me().begun += 1;
                 machine.step().effects.add(Effects::BEGINS);
-                if machine.is_weak {
-                    machine.weak.receive(thread, Channel::RealTime);
-                }
+                machine.receive(Channel::RealTime);
             }
             Event::Op(_) => {
                 machine.step().effects.add(Effects::RECORDS);
@@ -40,18 +39,11 @@ impl Journal for World {
                 }
                 machine.pending[thread.index()].call = 0;
                 machine.note_progress();
-                if machine.is_weak {
-                    machine.weak.send(thread, Channel::RealTime);
-                }
+                machine.send(Channel::RealTime);
             }
         }
-        if machine.is_weak && self.retries_closures() {
-            // Any event may turn out to be where one try ended and the next began.
-            machine.weak.send(thread, Channel::RealTime);
-            machine.weak.receive(thread, Channel::RealTime);
-        }
         let stamp = machine.records.len() as Stamp;
-        if machine.is_recording && machine.failure.is_none() {
+        if machine.is_recording {
             let (index, steps) = (machine.me().index, machine.steps.len());
             let event = self.append(thread, event);
             machine.records.push(Record {
@@ -60,8 +52,11 @@ impl Journal for World {
                 event,
                 index,
                 steps,
+                is_backdated: false,
             });
         }
+        machine.tell_watcher();
+        go_on(machine);
         stamp
     }
 
@@ -74,12 +69,8 @@ impl Journal for World {
 
     fn backdate(&self, event: Event, stamp: Stamp) {
         let machine = &mut *self.machine.borrow_mut();
-        if !machine.is_recording || machine.failure.is_some() {
+        if !machine.is_recording {
             return;
-        }
-        if machine.is_weak && !self.retries_closures() {
-            machine.unsupported =
-                Some("retries a closure; weak memory needs it to say Style::Retried");
         }
         let Record {
             thread,
@@ -101,6 +92,7 @@ impl Journal for World {
             event,
             index,
             steps,
+            is_backdated: true,
         });
         machine.has_backdated = true;
     }
@@ -136,10 +128,6 @@ impl World {
         }
     }
 
-    fn retries_closures(&self) -> bool {
-        self.target.entry.vocabulary.style == Style::Retried
-    }
-
     /// The scheduling point before a `begin`. A thread's first was taken when it was first chosen.
     fn begin(&self) {
         let mut machine = self.machine.borrow_mut();
@@ -148,7 +136,7 @@ impl World {
             machine.unstarted.remove(thread);
         } else {
             drop(machine);
-            self.take_step(Action::Begin, SeqCst, None, None);
+            self.take_step(Action::Begin, SeqCst, None, None, |_| ());
         }
     }
 }

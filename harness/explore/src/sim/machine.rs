@@ -8,12 +8,17 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use txfuzz_check::Event;
-use txfuzz_sync::runtime::{Hold, Site, Word};
+use txfuzz_sync::runtime::{Site, Word};
 
 use super::dispatch::{Handover, Mode};
+use super::garbage::GarbageReach;
 use super::heap::{Heap, ObjectId};
+use super::panics::Panic;
+use super::std_arc::ArcFrames;
 use super::step::{Action, CellId, Effects, Step, site_text};
 use super::trail::{Note, Trail};
+use super::unwinding::{self, Unwinding};
+use super::watch::{Phase, Watcher};
 use super::weak::WeakMemory;
 use crate::failure::{Failure, Kind};
 use crate::policy::Policy;
@@ -34,6 +39,8 @@ pub(crate) struct Record {
     pub index: usize,
     /// How many steps had been taken.
     pub steps: usize,
+    /// Whether it stands between two tries, and was recorded only when the second had started.
+    pub is_backdated: bool,
 }
 
 impl Record {
@@ -71,9 +78,14 @@ pub(super) struct ThreadState {
     pub begun: u32,
     /// Which of its transactions in the scenario it is running.
     pub index: usize,
-    /// How it wants the lock that its next step takes.
-    pub wants: Option<Hold>,
     pub guards: u32,
+    /// Its outermost pins so far.
+    pub pins: u32,
+    /// Whether its transaction runs the garbage that is due.
+    pub collects: bool,
+    /// How many pieces of garbage it is in the middle of.
+    pub collecting: u32,
+    pub stack_base: usize,
     pub luck: u64,
     /// Its steps since a transaction last ended.
     pub idle: u32,
@@ -94,7 +106,10 @@ pub(crate) struct Machine {
     pub accesses: Vec<(Thread, Access)>,
     pub trail: Trail,
     pub failure: Option<Failure>,
+    pub garbage_reach: GarbageReach,
 
+    pub(super) phase: Phase,
+    pub(super) watcher: Option<Watcher>,
     pub(super) mode: Mode,
     pub(super) policy: Option<Rc<RefCell<dyn Policy>>>,
     pub(super) lasso: Option<Lasso>,
@@ -113,7 +128,9 @@ pub(crate) struct Machine {
     /// Threads whose first `begin` is pending from before their task started.
     pub(super) unstarted: Threads,
     pub(super) locking: Threads,
-    pub(super) unwinding: Threads,
+    pub(super) unwinding: Unwinding,
+    /// Whether one thread's panic would show in all.
+    pub(super) shares_panics: bool,
     pub(super) patience: u32,
     /// The steps of all threads since a transaction last ended.
     pub(super) idle: u32,
@@ -128,9 +145,11 @@ pub(crate) struct Machine {
     pub(super) setup_cells: usize,
     /// The addresses of the subject's own value.
     pub(super) subject: Range<usize>,
+    pub(super) is_subject_dropped: bool,
     pub(super) heap: Heap,
     pub(super) is_weak: bool,
     pub(super) weak: WeakMemory,
+    pub(super) arc_frames: ArcFrames,
 }
 
 impl Machine {
@@ -168,7 +187,9 @@ impl Machine {
         self.pending
             .extend((0..threads).map(|at| Step::new(Thread::new(at), Action::Begin)));
         (self.unfinished, self.unstarted) = (Threads::NONE, Threads::NONE);
-        (self.locking, self.unwinding) = (Threads::NONE, Threads::NONE);
+        (self.locking, self.shares_panics) = (Threads::NONE, !unwinding::is_supported());
+        (self.phase, self.garbage_reach) = (Phase::Build, GarbageReach::Nothing);
+        self.is_subject_dropped = false;
 
         // A transaction may search the whole structure for each of its operations, and so may the
         // read-back for each key; a helper does that for every thread.
@@ -185,9 +206,15 @@ impl Machine {
     /// Ends the execution. Only the first failure counts.
     #[cold]
     pub(super) fn fail(&mut self, failure: Failure) {
-        if self.failure.is_none() {
-            self.failure = Some(failure);
-            self.idle = 0;
+        self.failure.get_or_insert(failure);
+    }
+
+    /// A panic that was still unwinding may well be what the failure comes from.
+    pub(super) fn mention_abandoned_panics(&mut self) {
+        for (thread, Panic { text, place }) in self.unwinding.take_abandoned() {
+            if let Some(failure) = &mut self.failure {
+                failure.message += &format!("\nBefore that, {thread} panicked at {place}: {text}");
+            }
         }
     }
 
@@ -236,20 +263,32 @@ impl Machine {
     pub(super) fn check_cell(&mut self, cell: CellId, site: Site) {
         if let Some(object) = self.cells[cell.index()].object {
             self.check_object(object, site);
+        } else if self.is_subject_dropped
+            && self.subject.contains(&self.cells[cell.index()].address)
+        {
+            let site = site_text(site);
+            let message = format!("At {site}, garbage uses the structure, which has been dropped.");
+            self.fail(Failure::new(Kind::UseAfterFree, message).at(site));
         }
     }
 
     #[inline]
     pub(super) fn check_object(&mut self, object: ObjectId, site: Site) {
         self.note(Note::Uses(object));
+        // A destructor may use its own object. No state says which object that is.
+        if self.heap.is_destructing(object, self.current) {
+            return self.note(Note::Uncovered);
+        }
+        self.note_garbage_reach(GarbageReach::Objects);
         match self.heap.check_use(object, self.current, site) {
             Ok(true) => {}
             Ok(false) => self.step().effects.add(Effects::EXPOSED),
-            // A destructor may use its own object. No state says which object that is.
-            Err(_) if self.heap.is_destructing(object, self.current) => self.note(Note::Uncovered),
             Err(failure) => self.fail(failure),
         }
-        if self.is_weak && !self.weak.is_published(object.index(), self.current) {
+        if self.is_weak
+            && !self.weak.is_published(object.index(), self.current)
+            && !self.synchronise_if_in_std_arc()
+        {
             let (thread, name, site) = (self.current, self.heap.name(object), site_text(site));
             let message = format!(
                 "At {site}, {thread} uses {name}, whose initialisation does not happen before \
@@ -290,8 +329,8 @@ impl Machine {
         })
     }
 
-    /// Whether the policy chose every step. It does not choose those of a spin loop that never
-    /// yields, nor those of destructors while a panic that the subject will catch unwinds.
+    /// Whether the policy chose every step. It does not choose those of a loop that goes on for long,
+    /// nor, where threads cannot have panics of their own, those of a thread that unwinds.
     pub fn was_steered_throughout(&self) -> bool {
         self.steered == self.steps.len() && !self.has_skipped_steps
     }
@@ -307,7 +346,7 @@ impl Machine {
     }
 
     pub fn has_destructor(&self, object: ObjectId) -> bool {
-        self.heap.allocation(object).needs_drop
+        self.heap.has_destructor(object)
     }
 
     pub fn object_count(&self) -> usize {
@@ -396,7 +435,7 @@ impl Machine {
     pub fn fingerprint(&self) -> u64 {
         self.steps.iter().fold(0xCBF2_9CE4_8422_2325, |hash, step| {
             let cell = step.cell.map_or(0, |cell| u64::from(cell.0) + 1);
-            let summary = cell << 16 | (step.action as u64) << 8 | step.thread.index() as u64;
+            let summary = cell << 16 | step.action.code() << 8 | step.thread.index() as u64;
             (hash ^ summary).wrapping_mul(0x0100_0000_01B3)
         })
     }

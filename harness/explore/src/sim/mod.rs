@@ -2,15 +2,22 @@
 
 mod dispatch;
 mod engine;
+mod garbage;
 mod heap;
 mod journal;
 mod lasso;
 mod machine;
+mod memory;
 mod panics;
 mod phases;
 mod runtime;
+mod std_arc;
 mod step;
 mod trail;
+mod tries;
+mod turn;
+mod unwinding;
+mod watch;
 mod weak;
 
 use std::cell::{Ref, RefCell};
@@ -19,11 +26,14 @@ use std::sync::Arc;
 
 use txfuzz_check::History;
 
+pub(crate) use garbage::GarbageReach;
 pub(crate) use heap::ObjectId;
 pub(crate) use machine::{Machine, Place, Record};
 pub(crate) use panics::{catch_failure, install_hook};
 pub(crate) use step::{Action, CellId, Effects, SiteHash, Step, site_text};
 pub(crate) use trail::Note;
+#[allow(unused_imports)]
+pub(crate) use watch::{Phase, Watcher, Whereabouts};
 
 use crate::policy::Policy;
 use crate::scenario::Scenario;
@@ -45,6 +55,7 @@ struct World {
 pub(crate) struct Simulator {
     world: Rc<World>,
     engine: engine::Engine,
+    abandoned: u64,
 }
 
 impl Simulator {
@@ -57,7 +68,11 @@ impl Simulator {
             history: RefCell::new(target.entry.blank_history()),
         });
         let engine = engine::Engine::new(Rc::clone(&world));
-        Self { world, engine }
+        Self {
+            world,
+            engine,
+            abandoned: 0,
+        }
     }
 
     /// Runs one execution. A failure is part of [`last`](Self::last), not an error.
@@ -79,17 +94,32 @@ impl Simulator {
         let outer_flaw = txfuzz_sync::runtime::inject_flaw(world.target.flaw);
         txfuzz_sync::runtime::simulate(&**world, || self.engine.execute());
         txfuzz_sync::runtime::inject_flaw(outer_flaw);
-        // Only an abandoned execution leaves its structure, whose destructor may need shuttle.
+        // Only an abandoned execution leaves its structure, which is in the middle of something.
         std::mem::forget(world.instance.take());
 
         world.put_backdated_events_in_place();
-        match world.machine.borrow().unsupported {
+        let mut machine = world.machine.borrow_mut();
+        machine.mention_abandoned_panics();
+        self.abandoned += u64::from(machine.failure.is_some());
+        match machine.unsupported {
             None => Ok(()),
             Some(reason) => Err(Error::Usage(format!(
                 "{} {reason}",
                 world.target.entry.name
             ))),
         }
+    }
+
+    /// Has `watcher` follow the executions from now on.
+    #[allow(dead_code)]
+    pub fn watch(&mut self, watcher: Option<Watcher>) {
+        self.world.machine.borrow_mut().watcher = watcher;
+    }
+
+    /// How many executions have failed midway, and leaked what their threads held.
+    #[allow(dead_code)]
+    pub fn abandoned(&self) -> u64 {
+        self.abandoned
     }
 
     /// The scenario of the last execution.

@@ -8,13 +8,16 @@ use std::sync::Once;
 use super::step::short_site;
 use crate::failure::{Failure, Kind};
 
-thread_local! {
-    static QUIET: Cell<bool> = const { Cell::new(false) };
-    static LAST_PANIC: Cell<Option<(String, String)>> = const { Cell::new(None) };
+/// What the hook saw of a panic.
+pub(super) struct Panic {
+    pub text: String,
+    pub place: String,
 }
 
-/// What a thread unwinds with when its execution has already failed.
-struct Stop;
+thread_local! {
+    static QUIET: Cell<bool> = const { Cell::new(false) };
+    static LAST_PANIC: Cell<Option<Panic>> = const { Cell::new(None) };
+}
 
 /// Puts a hook in front of the program's that keeps a subject's panics to itself.
 pub(crate) fn install_hook() {
@@ -28,10 +31,14 @@ pub(crate) fn install_hook() {
             if !QUIET.get() {
                 return outer(info);
             }
-            let message = info.payload_as_str().unwrap_or("(not a string)").to_owned();
+            let text = info.payload_as_str().unwrap_or("(not a string)").to_owned();
             let place = info.location().map(|at| short_site(at.file(), at.line()));
-            LAST_PANIC.set(Some((message, place.unwrap_or_default())));
+            LAST_PANIC.set(Some(Panic {
+                text,
+                place: place.unwrap_or_default(),
+            }));
         }));
+        super::unwinding::prepare();
     });
 }
 
@@ -43,29 +50,28 @@ pub(super) fn quietly<R>(body: impl FnOnce() -> R) -> R {
     result
 }
 
-/// Unwinds the calling thread. The hook does not see it.
-pub(super) fn stop() -> ! {
-    panic::resume_unwind(Box::new(Stop))
+pub(super) fn swap_last(panic: Option<Panic>) -> Option<Panic> {
+    LAST_PANIC.replace(panic)
 }
 
 /// The failure that the last panic on this thread amounts to.
 pub(super) fn last_panic() -> Failure {
     match LAST_PANIC.take() {
-        Some((text, place)) => Failure::new(Kind::Panic, format!("At {place}: {text}")).at(place),
+        Some(Panic { text, place }) => {
+            Failure::new(Kind::Panic, format!("At {place}: {text}")).at(place)
+        }
         None => Failure::new(Kind::Panic, "The subject unwound without a message."),
     }
 }
 
-/// The failure that a caught payload stands for, unless it only stopped a thread.
-pub(super) fn failure_of(payload: Box<dyn Any + Send>) -> Option<Failure> {
-    match payload.downcast::<Failure>() {
-        Ok(failure) => Some(*failure),
-        Err(other) => (!other.is::<Stop>()).then(last_panic),
-    }
+/// The failure that a caught payload stands for.
+pub(super) fn failure_of(payload: Box<dyn Any + Send>) -> Failure {
+    payload
+        .downcast()
+        .map_or_else(|_| last_panic(), |failure| *failure)
 }
 
 /// Runs a subject's code on a real thread.
 pub(crate) fn catch_failure<R>(body: impl FnOnce() -> R) -> Result<R, Failure> {
-    quietly(|| panic::catch_unwind(AssertUnwindSafe(body)))
-        .map_err(|payload| failure_of(payload).unwrap_or_else(last_panic))
+    quietly(|| panic::catch_unwind(AssertUnwindSafe(body))).map_err(failure_of)
 }

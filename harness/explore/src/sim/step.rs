@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::Ordering;
 
-use txfuzz_sync::runtime::Site;
+use txfuzz_sync::runtime::{Hold, Site};
 
 use crate::thread::{Position, Thread};
 
@@ -80,9 +80,18 @@ impl Step {
         self.site.is_none() && self.action != Action::Begin
     }
 
+    /// How it asks for a lock, if it is a step that may have to wait for one.
+    pub fn wanted_hold(&self) -> Option<Hold> {
+        match self.action {
+            Action::Lock(hold) => Some(hold),
+            Action::Queue => Some(Hold::Exclusive),
+            _ => None,
+        }
+    }
+
     pub fn writes(&self) -> bool {
-        use Action::{Lock, Store, Unlock, Update};
-        matches!(self.action, Store | Update | Lock | Unlock)
+        use Action::{Lock, Queue, Store, Unlock, Update};
+        matches!(self.action, Store | Update | Lock(_) | Queue | Unlock)
     }
 }
 
@@ -94,13 +103,39 @@ pub(crate) enum Action {
     /// A read-modify-write. It may yet turn out to be a `FailedUpdate` until it is taken.
     Update,
     FailedUpdate,
-    Lock,
+    /// It may yet turn out to be a `Queue` until it is taken.
+    Lock(Hold),
     Unlock,
     Fence,
     Pin,
     Yield,
     /// A scheduling point of shuttle's own primitives, which could be anything.
     Opaque,
+    /// A writer finds readers in a lock, and holds new ones up.
+    Queue,
+    /// A thread that is not pinned follows a pointer.
+    Dereference,
+}
+
+impl Action {
+    /// Its number in fingerprints, which reproducers store.
+    pub fn code(self) -> u64 {
+        match self {
+            Self::Begin => 0,
+            Self::Load => 1,
+            Self::Store => 2,
+            Self::Update => 3,
+            Self::FailedUpdate => 4,
+            Self::Lock(_) => 5,
+            Self::Unlock => 6,
+            Self::Fence => 7,
+            Self::Pin => 8,
+            Self::Yield => 9,
+            Self::Opaque => 10,
+            Self::Queue => 11,
+            Self::Dereference => 12,
+        }
+    }
 }
 
 impl fmt::Display for Action {
@@ -111,7 +146,10 @@ impl fmt::Display for Action {
             Self::Store => "store",
             Self::Update => "update",
             Self::FailedUpdate => "failed update",
-            Self::Lock => "lock",
+            Self::Lock(Hold::Exclusive) => "lock",
+            Self::Lock(Hold::Shared) => "lock to read",
+            Self::Queue => "wait for the readers of",
+            Self::Dereference => "dereference",
             Self::Unlock => "unlock",
             Self::Fence => "fence",
             Self::Pin => "pin",
@@ -151,8 +189,15 @@ impl Effects {
     pub const COMMITS: Self = Self(1 << 8);
     /// It freed, at once, an object that another thread has used. No pin protects against that.
     pub const FREES_SHARED: Self = Self(1 << 9);
-    /// It defers work or looks for work that is due, and so helps to decide which thread runs that.
-    pub const DEFERS: Self = Self(1 << 10);
+    /// It flushes, and so runs whatever garbage is due.
+    pub const FLUSHES: Self = Self(1 << 10);
+    /// It is a weak exchange that fails though it found what it wanted.
+    pub const FAILS_SPURIOUSLY: Self = Self(1 << 11);
+    /// On weak memory, it has synchronised with all threads.
+    pub const SEES_EVERYTHING: Self = Self(1 << 12);
+
+    /// On weak memory, it is an exchange that is `SeqCst` if it succeeds or if it fails.
+    pub const MAY_BE_SEQ_CST: Self = Self(1 << 13);
 
     pub fn has(self, effect: Self) -> bool {
         self.0 & effect.0 != 0
@@ -165,6 +210,10 @@ impl Effects {
 
     pub fn add(&mut self, effect: Self) {
         self.0 |= effect.0;
+    }
+
+    pub fn remove(&mut self, effect: Self) {
+        self.0 &= !effect.0;
     }
 }
 

@@ -40,7 +40,7 @@ struct Store {
 }
 
 #[derive(Clone, Default)]
-struct View {
+pub(super) struct View {
     known: Clock,
     /// What relaxed loads read, which an acquire fence turns into knowledge.
     acquirable: Clock,
@@ -53,8 +53,10 @@ struct View {
 pub(super) enum Channel {
     /// From the end of a transaction to every later `begin`: real time.
     RealTime,
-    /// From a retirement to every later pin.
-    Epoch,
+    /// From a retirement to every later pin, and to the garbage.
+    Retirement,
+    /// From an unpin to the garbage that is run later.
+    Unpin,
 }
 
 #[derive(Default)]
@@ -62,7 +64,7 @@ pub(super) struct WeakMemory {
     views: Vec<View>,
     cells: Vec<Vec<Store>>,
     sc: Clock,
-    channels: [Clock; 2],
+    channels: [Clock; 3],
     /// Who allocated each object, and when.
     births: Vec<(Thread, u32)>,
 }
@@ -78,7 +80,7 @@ impl WeakMemory {
         self.views.clear();
         self.views.resize(threads, view);
         self.cells.iter_mut().for_each(Vec::clear);
-        self.channels = [zero.clone(), zero.clone()];
+        self.channels = std::array::from_fn(|_| zero.clone());
         self.sc = zero;
         self.births.clear();
     }
@@ -89,6 +91,15 @@ impl WeakMemory {
         }
         let store = self.new_store(initial, Clock(smallvec![0; self.sc.0.len()]), false);
         self.cells[cell.index()].push(store);
+    }
+
+    /// A value that no atomic access stored came through a raw pointer, from a thread that had the
+    /// word to itself. So nobody can see an older one.
+    pub fn admit_plain_write(&mut self, cell: CellId, value: u64) {
+        if self.newest(cell) != value {
+            self.cells[cell.index()].clear();
+            self.add_cell(cell, value);
+        }
     }
 
     fn new_store(&self, value: u64, message: Clock, is_update: bool) -> Store {
@@ -227,6 +238,23 @@ impl WeakMemory {
         self.views[thread.index()]
             .known
             .join(&self.channels[channel as usize]);
+    }
+
+    pub fn see_everything(&mut self, thread: Thread) {
+        for other in 0..self.views.len() {
+            let known = self.views[other].known.clone();
+            self.views[thread.index()].known.join(&known);
+        }
+    }
+
+    pub fn view(&self, thread: Thread) -> &View {
+        &self.views[thread.index()]
+    }
+
+    /// Takes back what the thread has learned since it had `view`, but not its own time.
+    pub fn restore(&mut self, thread: Thread, mut view: View) {
+        view.known.0[thread.index()] = self.view(thread).known.0[thread.index()];
+        self.views[thread.index()] = view;
     }
 
     /// Objects must be announced in the order of their numbers.

@@ -110,6 +110,11 @@ impl Tester {
             return Ok(Outcome::Fail(failure));
         }
         let mut outcome = self.judge.check(&history)?;
+        if outcome != Outcome::Pass
+            && let Some(history) = self.simulator.history_with_overlapping_tries()
+        {
+            outcome = self.judge.check(&history)?;
+        }
         // A commit takes effect some steps before it is recorded, and a read of one's own write
         // touches nothing shared. Either can make a conflict cycle up, but not an illegal history.
         if matches!(outcome, Outcome::Fail(_))

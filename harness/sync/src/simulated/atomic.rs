@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::panic::Location;
 use std::sync::atomic::Ordering;
 
@@ -16,39 +17,46 @@ pub fn fence(order: Ordering) {
     }
 }
 
-/// What all atomics have, given `Self::pack` and `Self::unpack`.
+/// What all atomics have, given `word`, `pack` and `unpack`.
 macro_rules! shared_methods {
     ($value:ty) => {
         /// Takes the value out.
-        pub fn into_inner(self) -> $value {
-            Self::unpack(self.word.peek())
+        pub const fn into_inner(self) -> $value {
+            // SAFETY: the low bits hold a value, and `self` is their only owner.
+            unsafe { self.as_ptr().read() }
         }
 
         /// Gives the owner plain access.
         pub fn get_mut(&mut self) -> &mut $value {
-            // SAFETY: `pack` puts the value into the low bits, and `unpack` reads only those.
-            unsafe { self.word.get_mut() }
+            self.word().forget_history();
+            // SAFETY: as for `into_inner`; and `unpack` reads no other bits.
+            unsafe { &mut *self.as_ptr() }
+        }
+
+        /// Where the value lies. A simulation does not interleave accesses through this.
+        pub const fn as_ptr(&self) -> *mut $value {
+            self.word().as_ptr()
         }
 
         /// Reads the value.
         #[inline]
         #[track_caller]
         pub fn load(&self, order: Ordering) -> $value {
-            Self::unpack(self.word.load(order))
+            Self::unpack(self.word().load(order))
         }
 
         /// Writes the value.
         #[inline]
         #[track_caller]
         pub fn store(&self, value: $value, order: Ordering) {
-            self.word.store(Self::pack(value), order);
+            self.word().store(Self::pack(value), order);
         }
 
         /// Writes the value, and returns the one before.
         #[inline]
         #[track_caller]
         pub fn swap(&self, value: $value, order: Ordering) -> $value {
-            Self::unpack(self.word.modify(order, |_| Self::pack(value)))
+            Self::unpack(self.word().modify(order, |_| Self::pack(value)))
         }
 
         /// Writes `new` if the value is `current`, and returns the value before.
@@ -61,12 +69,10 @@ macro_rules! shared_methods {
             success: Ordering,
             failure: Ordering,
         ) -> Result<$value, $value> {
-            let change = |bits| (Self::unpack(bits) == current).then(|| Self::pack(new));
-            let before = self.word.update(success, failure, change);
-            before.map(Self::unpack).map_err(Self::unpack)
+            self.exchange(current, new, success, failure, false)
         }
 
-        /// The same as `compare_exchange`: this build has no spurious failures.
+        /// The same, but on weak memory it may fail for no reason.
         #[inline]
         #[track_caller]
         pub fn compare_exchange_weak(
@@ -76,12 +82,36 @@ macro_rules! shared_methods {
             success: Ordering,
             failure: Ordering,
         ) -> Result<$value, $value> {
-            self.compare_exchange(current, new, success, failure)
+            self.exchange(current, new, success, failure, true)
+        }
+
+        /// `compare_exchange` with one ordering.
+        #[deprecated = "use `compare_exchange` or `compare_exchange_weak`"]
+        #[track_caller]
+        pub fn compare_and_swap(&self, current: $value, new: $value, order: Ordering) -> $value {
+            let (Ok(before) | Err(before)) =
+                self.compare_exchange(current, new, order, reading_half(order));
+            before
+        }
+
+        #[inline]
+        #[track_caller]
+        fn exchange(
+            &self,
+            current: $value,
+            new: $value,
+            success: Ordering,
+            failure: Ordering,
+            is_weak: bool,
+        ) -> Result<$value, $value> {
+            let change = |bits| (Self::unpack(bits) == current).then(|| Self::pack(new));
+            let before = self.word().exchange(success, failure, is_weak, change);
+            before.map(Self::unpack).map_err(Self::unpack)
         }
 
         /// Loads the value and swaps in what `change` makes of it, until that succeeds.
         #[track_caller]
-        pub fn fetch_update(
+        pub fn try_update(
             &self,
             set_order: Ordering,
             fetch_order: Ordering,
@@ -89,25 +119,58 @@ macro_rules! shared_methods {
         ) -> Result<$value, $value> {
             let mut seen = self.load(fetch_order);
             while let Some(new) = change(seen) {
-                match self.compare_exchange(seen, new, set_order, fetch_order) {
+                match self.compare_exchange_weak(seen, new, set_order, fetch_order) {
                     Ok(before) => return Ok(before),
                     Err(now) => seen = now,
                 }
             }
             Err(seen)
         }
+
+        /// Another name for `try_update`.
+        #[track_caller]
+        pub fn fetch_update<F: FnMut($value) -> Option<$value>>(
+            &self,
+            set_order: Ordering,
+            fetch_order: Ordering,
+            change: F,
+        ) -> Result<$value, $value> {
+            self.try_update(set_order, fetch_order, change)
+        }
+
+        /// `try_update` with a `change` that never declines.
+        #[track_caller]
+        pub fn update(
+            &self,
+            set_order: Ordering,
+            fetch_order: Ordering,
+            mut change: impl FnMut($value) -> $value,
+        ) -> $value {
+            let (Ok(before) | Err(before)) =
+                self.try_update(set_order, fetch_order, |value| Some(change(value)));
+            before
+        }
     };
 }
 
+/// The strongest ordering that a failure can have if a success has `order`.
+pub(super) fn reading_half(order: Ordering) -> Ordering {
+    match order {
+        Ordering::Release => Ordering::Relaxed,
+        Ordering::AcqRel => Ordering::Acquire,
+        order => order,
+    }
+}
+
 macro_rules! fetch_methods {
-    ($value:ty: $($method:ident => $combine:expr),+) => {$(
+    ($value:ty, $operand:ty: $($method:ident => $combine:expr),+) => {$(
         /// Combines the value with `operand` as in [`std`], and returns the value before.
         #[inline]
         #[track_caller]
-        pub fn $method(&self, operand: $value, order: Ordering) -> $value {
-            let combine: fn($value, $value) -> $value = $combine;
+        pub fn $method(&self, operand: $operand, order: Ordering) -> $value {
+            let combine: fn($value, $operand) -> $value = $combine;
             let change = |bits| Self::pack(combine(Self::unpack(bits), operand));
-            Self::unpack(self.word.modify(order, change))
+            Self::unpack(self.word().modify(order, change))
         }
     )+};
 }
@@ -126,6 +189,10 @@ macro_rules! scalar_atomic {
                 Self { word: Word::new(Self::pack(value)) }
             }
 
+            const fn word(&self) -> &Word {
+                &self.word
+            }
+
             const fn pack(value: $value) -> u64 {
                 value as u64
             }
@@ -136,7 +203,7 @@ macro_rules! scalar_atomic {
             }
 
             shared_methods!($value);
-            fetch_methods!($value:
+            fetch_methods!($value, $value:
                 fetch_and => |a, b| a & b,
                 fetch_nand => |a, b| !(a & b),
                 fetch_or => |a, b| a | b,
@@ -152,7 +219,7 @@ macro_rules! scalar_atomic {
 
         impl fmt::Debug for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                Self::unpack(self.word.peek()).fmt(f)
+                Self::unpack(self.word().peek()).fmt(f)
             }
         }
     };
@@ -163,7 +230,7 @@ macro_rules! integer_atomics {
         scalar_atomic!($name($value), |bits| bits as $value);
 
         impl $name {
-            fetch_methods!($value:
+            fetch_methods!($value, $value:
                 fetch_add => <$value>::wrapping_add,
                 fetch_sub => <$value>::wrapping_sub,
                 fetch_max => Ord::max,
@@ -174,12 +241,23 @@ macro_rules! integer_atomics {
 }
 
 scalar_atomic!(AtomicBool(bool), |bits| bits != 0);
+
+impl AtomicBool {
+    /// Negates the value, and returns the one before.
+    #[track_caller]
+    pub fn fetch_not(&self, order: Ordering) -> bool {
+        self.fetch_xor(true, order)
+    }
+}
+
 integer_atomics!(
     AtomicU8(u8),
     AtomicU16(u16),
     AtomicU32(u32),
     AtomicU64(u64),
     AtomicUsize(usize),
+    AtomicI8(i8),
+    AtomicI16(i16),
     AtomicI32(i32),
     AtomicI64(i64),
     AtomicIsize(isize)
@@ -187,17 +265,26 @@ integer_atomics!(
 
 /// Like [`std::sync::atomic::AtomicPtr`].
 pub struct AtomicPtr<T> {
-    word: Word,
+    /// Always initialised. A constant may hold a pointer in a union, but not in an integer.
+    word: MaybeUninit<Word>,
     pointee: PhantomData<std::sync::atomic::AtomicPtr<T>>,
 }
 
 impl<T> AtomicPtr<T> {
-    /// A new atomic. Not `const` in this build, which keeps the pointer as an integer.
-    pub fn new(pointer: *mut T) -> Self {
-        Self {
-            word: Word::new(Self::pack(pointer)),
+    /// A new atomic.
+    pub const fn new(pointer: *mut T) -> Self {
+        let atomic = Self {
+            word: MaybeUninit::new(Word::new(0)),
             pointee: PhantomData,
-        }
+        };
+        // SAFETY: the word has room for a pointer, and nobody else has it yet.
+        unsafe { atomic.as_ptr().write(pointer) };
+        atomic
+    }
+
+    const fn word(&self) -> &Word {
+        // SAFETY: `new` has initialised it.
+        unsafe { self.word.assume_init_ref() }
     }
 
     fn pack(pointer: *mut T) -> u64 {
@@ -209,6 +296,15 @@ impl<T> AtomicPtr<T> {
     }
 
     shared_methods!(*mut T);
+    fetch_methods!(*mut T, usize:
+        fetch_ptr_add => <*mut T>::wrapping_add,
+        fetch_ptr_sub => <*mut T>::wrapping_sub,
+        fetch_byte_add => <*mut T>::wrapping_byte_add,
+        fetch_byte_sub => <*mut T>::wrapping_byte_sub,
+        fetch_and => |pointer, bits| pointer.map_addr(|address| address & bits),
+        fetch_or => |pointer, bits| pointer.map_addr(|address| address | bits),
+        fetch_xor => |pointer, bits| pointer.map_addr(|address| address ^ bits)
+    );
 }
 
 impl<T> Default for AtomicPtr<T> {
@@ -225,7 +321,13 @@ impl<T> From<*mut T> for AtomicPtr<T> {
 
 impl<T> fmt::Debug for AtomicPtr<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Self::unpack(self.word.peek()).fmt(f)
+        Self::unpack(self.word().peek()).fmt(f)
+    }
+}
+
+impl<T> fmt::Pointer for AtomicPtr<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Pointer::fmt(&Self::unpack(self.word().peek()), f)
     }
 }
 

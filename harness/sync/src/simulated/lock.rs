@@ -1,81 +1,64 @@
-//! Locks. The real lock guards the data; in a simulation a word in front of it does the waiting,
-//! so that the real one never blocks the thread that all simulated threads share.
+//! `Mutex` and `RwLock`: data behind a [`RawLock`].
 
+use std::cell::UnsafeCell;
+use std::fmt;
 use std::ops::{Deref, DerefMut};
-use std::panic::Location;
-use std::sync::atomic::Ordering;
-use std::sync::{self as real, LockResult, PoisonError, TryLockError, TryLockResult};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::ptr::NonNull;
+use std::sync::{LockResult, TryLockError, TryLockResult};
 
-use crate::runtime::{self, Hold, Site, Word};
-
-/// A hold on the word in front of a lock.
-#[derive(Debug)]
-struct Turn<'a> {
-    word: &'a Word,
-    hold: Hold,
-    site: Site,
-}
-
-impl<'a> Turn<'a> {
-    #[track_caller]
-    fn wait(word: &'a Word, hold: Hold) -> Self {
-        let site = Location::caller();
-        match runtime::current() {
-            Some(runtime) => runtime.lock(word, hold, site),
-            None => runtime::delay(),
-        }
-        Self { word, hold, site }
-    }
-
-    #[track_caller]
-    fn attempt(word: &'a Word, hold: Hold) -> Option<Self> {
-        let site = Location::caller();
-        if runtime::current().is_some() {
-            // The orderings of `std`'s locks: a failed attempt synchronises with nothing.
-            let take = |bits| hold.acquired(bits);
-            word.update(Ordering::Acquire, Ordering::Relaxed, take)
-                .ok()?;
-        }
-        Some(Self { word, hold, site })
-    }
-}
-
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        if let Some(runtime) = runtime::current() {
-            runtime.unlock(self.word, self.hold, self.site);
-        }
-    }
-}
+use super::raw_lock::{RawGuard, RawLock};
+use crate::runtime::Hold;
 
 macro_rules! lock {
-    ($name:ident) => {
+    ($name:ident, $look:ident) => {
         #[doc = concat!("Like [`std::sync::", stringify!($name), "`].")]
-        #[derive(Debug, Default)]
         pub struct $name<T: ?Sized> {
-            word: Word,
-            real: real::$name<T>,
+            raw: RawLock,
+            data: UnsafeCell<T>,
         }
+
+        // The poison makes up for whatever a panic leaves half done.
+        impl<T: ?Sized> UnwindSafe for $name<T> {}
+        impl<T: ?Sized> RefUnwindSafe for $name<T> {}
 
         impl<T> $name<T> {
             /// A new, free lock.
             pub const fn new(value: T) -> Self {
                 Self {
-                    word: Word::new(0),
-                    real: real::$name::new(value),
+                    raw: RawLock::new(),
+                    data: UnsafeCell::new(value),
                 }
             }
 
             /// Takes the data out.
             pub fn into_inner(self) -> LockResult<T> {
-                self.real.into_inner()
+                self.raw.checked(self.data.into_inner())
             }
         }
 
         impl<T: ?Sized> $name<T> {
             /// Gives the owner plain access.
             pub fn get_mut(&mut self) -> LockResult<&mut T> {
-                self.real.get_mut()
+                self.raw.checked(self.data.get_mut())
+            }
+
+            /// Whether a thread has panicked while it had the lock to itself.
+            #[track_caller]
+            pub fn is_poisoned(&self) -> bool {
+                self.raw.is_poisoned()
+            }
+
+            /// Forgets that it has.
+            #[track_caller]
+            pub fn clear_poison(&self) {
+                self.raw.clear_poison();
+            }
+        }
+
+        impl<T: Default> Default for $name<T> {
+            fn default() -> Self {
+                Self::new(T::default())
             }
         }
 
@@ -84,72 +67,135 @@ macro_rules! lock {
                 Self::new(value)
             }
         }
+
+        impl<T: ?Sized + fmt::Debug> fmt::Debug for $name<T> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                let mut fields = f.debug_struct(stringify!($name));
+                match self.$look() {
+                    Ok(guard) => fields.field("data", &guard),
+                    Err(TryLockError::Poisoned(poison)) => fields.field("data", poison.get_ref()),
+                    Err(TryLockError::WouldBlock) => {
+                        fields.field("data", &format_args!("<locked>"))
+                    }
+                };
+                fields.field("poisoned", &self.raw.checked(()).is_err());
+                fields.finish_non_exhaustive()
+            }
+        }
     };
 }
 
+/// What all guards have, given `new` and `data`.
 macro_rules! guard {
     ($name:ident, $lock:ident::{$wait:ident, $attempt:ident}, $hold:expr) => {
-        #[doc = concat!("Like [`std::sync::", stringify!($name), "`].")]
-        #[derive(Debug)]
-        pub struct $name<'a, T: ?Sized> {
-            // Dropped first: the real lock must be free before the next thread gets its turn.
-            real: real::$name<'a, T>,
-            _turn: Turn<'a>,
-        }
-
-        impl<T: ?Sized> Deref for $name<'_, T> {
-            type Target = T;
-
-            fn deref(&self) -> &T {
-                &self.real
-            }
-        }
-
         impl<T: ?Sized> $lock<T> {
             /// Waits for the lock.
             #[track_caller]
             pub fn $wait(&self) -> LockResult<$name<'_, T>> {
-                let _turn = Turn::wait(&self.word, $hold);
-                match self.real.$wait() {
-                    Ok(real) => Ok($name { real, _turn }),
-                    Err(poison) => {
-                        let real = poison.into_inner();
-                        Err(PoisonError::new($name { real, _turn }))
-                    }
-                }
+                self.raw.checked($name::new(self, self.raw.wait($hold)))
             }
 
             /// Takes the lock if that needs no waiting.
             #[track_caller]
             pub fn $attempt(&self) -> TryLockResult<$name<'_, T>> {
-                let _turn = Turn::attempt(&self.word, $hold).ok_or(TryLockError::WouldBlock)?;
-                match self.real.$attempt() {
-                    Ok(real) => Ok($name { real, _turn }),
-                    Err(TryLockError::WouldBlock) => Err(TryLockError::WouldBlock),
-                    Err(TryLockError::Poisoned(poison)) => {
-                        let real = poison.into_inner();
-                        Err(PoisonError::new($name { real, _turn }).into())
-                    }
-                }
+                let raw = self.raw.attempt($hold).ok_or(TryLockError::WouldBlock)?;
+                Ok(self.raw.checked($name::new(self, raw))?)
+            }
+        }
+
+        // SAFETY: a shared guard gives out nothing but `&T`.
+        unsafe impl<T: ?Sized + Sync> Sync for $name<'_, T> {}
+
+        impl<T: ?Sized> Deref for $name<'_, T> {
+            type Target = T;
+
+            fn deref(&self) -> &T {
+                // SAFETY: the guard keeps all writers but itself out.
+                unsafe { &*Self::data(self) }
+            }
+        }
+
+        impl<T: ?Sized + fmt::Debug> fmt::Debug for $name<'_, T> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                T::fmt(self, f)
+            }
+        }
+
+        impl<T: ?Sized + fmt::Display> fmt::Display for $name<'_, T> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                T::fmt(self, f)
             }
         }
     };
 }
 
-lock!(Mutex);
-lock!(RwLock);
-guard!(MutexGuard, Mutex::{lock, try_lock}, Hold::Exclusive);
-guard!(RwLockReadGuard, RwLock::{read, try_read}, Hold::Shared);
-guard!(RwLockWriteGuard, RwLock::{write, try_write}, Hold::Exclusive);
+macro_rules! exclusive_guard {
+    ($name:ident, $lock:ident::{$wait:ident, $attempt:ident}) => {
+        #[doc = concat!("Like [`std::sync::", stringify!($name), "`].")]
+        #[must_use = "the lock is released at once if this is not kept"]
+        pub struct $name<'a, T: ?Sized> {
+            lock: &'a $lock<T>,
+            #[allow(dead_code, reason = "held to be dropped")]
+            raw: RawGuard<'a>,
+        }
 
-impl<T: ?Sized> DerefMut for MutexGuard<'_, T> {
-    fn deref_mut(&mut self) -> &mut T {
-        &mut self.real
+        impl<'a, T: ?Sized> $name<'a, T> {
+            fn new(lock: &'a $lock<T>, raw: RawGuard<'a>) -> Self {
+                Self { lock, raw }
+            }
+
+            fn data(this: &Self) -> *mut T {
+                this.lock.data.get()
+            }
+        }
+
+        impl<T: ?Sized> DerefMut for $name<'_, T> {
+            fn deref_mut(&mut self) -> &mut T {
+                // SAFETY: the guard keeps everybody else out.
+                unsafe { &mut *Self::data(self) }
+            }
+        }
+
+        guard!($name, $lock::{$wait, $attempt}, Hold::Exclusive);
+    };
+}
+
+lock!(Mutex, try_lock);
+lock!(RwLock, try_read);
+exclusive_guard!(MutexGuard, Mutex::{lock, try_lock});
+exclusive_guard!(RwLockWriteGuard, RwLock::{write, try_write});
+guard!(RwLockReadGuard, RwLock::{read, try_read}, Hold::Shared);
+
+// SAFETY: one thread at a time gets at the data.
+unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
+// SAFETY: one thread at a time changes the data, and several may read it.
+unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
+
+/// Like [`std::sync::RwLockReadGuard`].
+#[must_use = "the lock is released at once if this is not kept"]
+pub struct RwLockReadGuard<'a, T: ?Sized + 'a> {
+    /// Not the lock, so that the guard is covariant; and no reference, which would have to stay
+    /// valid for a moment after the lock is released.
+    data: NonNull<T>,
+    _raw: RawGuard<'a>,
+}
+
+impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
+    fn new(lock: &'a RwLock<T>, _raw: RawGuard<'a>) -> Self {
+        let data = NonNull::new(lock.data.get()).expect("it lies in the lock");
+        Self { data, _raw }
+    }
+
+    fn data(this: &Self) -> *mut T {
+        this.data.as_ptr()
     }
 }
 
-impl<T: ?Sized> DerefMut for RwLockWriteGuard<'_, T> {
-    fn deref_mut(&mut self) -> &mut T {
-        &mut self.real
+impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
+    /// Makes a reader of the writer, and lets no other writer in between.
+    #[track_caller]
+    pub fn downgrade(mut this: Self) -> RwLockReadGuard<'a, T> {
+        this.raw.downgrade();
+        RwLockReadGuard::new(this.lock, this.raw)
     }
 }

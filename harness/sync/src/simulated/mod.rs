@@ -1,8 +1,10 @@
 //! The build with the harness: primitives that report to a simulation when there is one.
 
 pub mod atomic;
+pub mod counted;
 pub mod epoch;
 mod lock;
+mod raw_lock;
 mod word;
 
 use std::panic::Location;

@@ -3,7 +3,7 @@
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::runtime::{self, Word};
+use crate::runtime::{self, Exchange, Site, Word};
 
 impl Word {
     pub(crate) const fn new(bits: u64) -> Self {
@@ -45,21 +45,66 @@ impl Word {
         failure: Ordering,
         change: impl Fn(u64) -> Option<u64>,
     ) -> Result<u64, u64> {
+        self.exchange(success, failure, false, change)
+    }
+
+    /// The same, but on weak memory it may fail for no reason if `is_weak`.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn exchange(
+        &self,
+        success: Ordering,
+        failure: Ordering,
+        is_weak: bool,
+        change: impl Fn(u64) -> Option<u64>,
+    ) -> Result<u64, u64> {
+        assert_load_order(failure);
+        let exchange = Exchange {
+            success,
+            failure,
+            is_weak,
+        };
+        self.exchange_at(exchange, change, Location::caller())
+    }
+
+    #[inline]
+    fn exchange_at(
+        &self,
+        exchange: Exchange,
+        change: impl Fn(u64) -> Option<u64>,
+        site: Site,
+    ) -> Result<u64, u64> {
         if let Some(runtime) = runtime::current() {
-            assert_load_order(failure);
-            return runtime.update(self, success, failure, &change, Location::caller());
+            return runtime.update(self, exchange, &change, site);
         }
         runtime::delay();
-        self.bits.fetch_update(success, failure, change)
+        self.bits
+            .fetch_update(exchange.success, exchange.failure, change)
     }
 
     /// A read-modify-write that cannot fail.
     #[inline]
     #[track_caller]
     pub(crate) fn modify(&self, order: Ordering, change: impl Fn(u64) -> u64) -> u64 {
+        self.modify_at(order, change, Location::caller())
+    }
+
+    /// The same for a destructor, which does not know its caller.
+    #[inline]
+    pub(crate) fn modify_at(
+        &self,
+        order: Ordering,
+        change: impl Fn(u64) -> u64,
+        site: Site,
+    ) -> u64 {
         // Relaxed: the failure ordering is only that of a retry, whose value is thrown away.
+        let exchange = Exchange {
+            success: order,
+            failure: Ordering::Relaxed,
+            is_weak: false,
+        };
         let (Ok(before) | Err(before)) =
-            self.update(order, Ordering::Relaxed, |bits| Some(change(bits)));
+            self.exchange_at(exchange, |bits| Some(change(bits)), site);
         before
     }
 
@@ -69,21 +114,20 @@ impl Word {
         self.bits.load(Ordering::Relaxed)
     }
 
-    /// The value as a narrower type.
-    ///
-    /// # Safety
-    /// The low bits of the word must be a valid `T`, and all readers must ignore the other bits.
-    pub(crate) unsafe fn get_mut<T>(&mut self) -> &mut T {
-        // What the simulation remembers of this word is about to go stale.
-        *self.label.get_mut() = 0;
-        let low_bytes = if cfg!(target_endian = "big") {
+    /// Where the low bits lie that make up a narrower type.
+    pub(crate) const fn as_ptr<T>(&self) -> *mut T {
+        let high_bytes = if cfg!(target_endian = "big") {
             size_of::<u64>() - size_of::<T>()
         } else {
             0
         };
-        let bits = std::ptr::from_mut(self.bits.get_mut());
-        // SAFETY: the offset stays inside the word and aligned; the caller vouches for the bits.
-        unsafe { &mut *bits.byte_add(low_bytes).cast() }
+        self.bits.as_ptr().wrapping_byte_add(high_bytes).cast()
+    }
+
+    /// Has a simulation take this for a word that it has never met.
+    pub(crate) fn forget_history(&self) {
+        // Relaxed: only a simulation reads the label, on one real thread.
+        self.label.store(0, Ordering::Relaxed);
     }
 }
 

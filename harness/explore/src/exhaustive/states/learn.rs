@@ -8,7 +8,7 @@ use txfuzz_check::History;
 
 use super::behaviour::{Behaviour, Deed, Local, Move};
 use super::state::{Content, Slot};
-use crate::sim::{Action, CellId, Effects, Machine, Note, ObjectId, Place, Step};
+use crate::sim::{Action, CellId, Effects, GarbageReach, Machine, Note, ObjectId, Place, Step};
 use crate::survey::hash_event;
 use crate::thread::Thread;
 
@@ -83,7 +83,8 @@ pub(super) fn learn(
     machine: &Machine,
     history: &History,
 ) -> Result<(), Misfit> {
-    if machine.has_backdated || !machine.was_steered_throughout() {
+    let has_busy_garbage = machine.garbage_reach == GarbageReach::Steps;
+    if has_busy_garbage || machine.has_backdated || !machine.was_steered_throughout() {
         return Err(Misfit::Uncovered);
     }
     let threads = (0..machine.thread_count()).map(Thread::new);
@@ -148,8 +149,8 @@ impl Lesson<'_> {
     }
 
     fn access(&mut self, step: &Step) -> Result<Access, Misfit> {
-        use Action::{Lock, Opaque, Store, Unlock, Yield};
-        if matches!(step.action, Lock | Unlock | Yield | Opaque) {
+        use Action::{Lock, Opaque, Queue, Store, Unlock, Yield};
+        if matches!(step.action, Lock(_) | Queue | Unlock | Yield | Opaque) {
             return Err(Misfit::Uncovered);
         }
         let mut access = Access::default();

@@ -4,22 +4,23 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering;
 
-use super::{Guard, Owned, Pointer, Shared, tag_mask};
+use super::{Guard, Owned, Pointable, Pointer, Shared, debug, tag_mask, untagged};
 use crate::runtime::Word;
+use crate::simulated::atomic::reading_half;
 
 /// A tagged pointer that threads share, like `crossbeam_epoch::Atomic`.
-pub struct Atomic<T> {
+pub struct Atomic<T: ?Sized + Pointable> {
     word: Word,
     object: PhantomData<*mut T>,
 }
 
 // SAFETY: any thread that has the pointer can read the object or take it, hence both bounds.
-unsafe impl<T: Send + Sync> Send for Atomic<T> {}
+unsafe impl<T: ?Sized + Pointable + Send + Sync> Send for Atomic<T> {}
 // SAFETY: as for `Send`.
-unsafe impl<T: Send + Sync> Sync for Atomic<T> {}
+unsafe impl<T: ?Sized + Pointable + Send + Sync> Sync for Atomic<T> {}
 
 /// A failed [`Atomic::compare_exchange`].
-pub struct CompareExchangeError<'g, T, P: Pointer<T>> {
+pub struct CompareExchangeError<'g, T: ?Sized + Pointable, P: Pointer<T>> {
     /// What the atomic held instead.
     pub current: Shared<'g, T>,
     /// The pointer that was not stored.
@@ -28,16 +29,47 @@ pub struct CompareExchangeError<'g, T, P: Pointer<T>> {
 
 impl<T, P: Pointer<T> + fmt::Debug> fmt::Debug for CompareExchangeError<'_, T, P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "found {:?}, did not store {:?}", self.current, self.new)
+        f.debug_struct("CompareExchangeError")
+            .field("current", &self.current)
+            .field("new", &self.new)
+            .finish()
     }
 }
 
-fn shared<'g, T>(bits: u64) -> Shared<'g, T> {
+/// What the deprecated [`Atomic::compare_and_set`] takes: one ordering, or a pair.
+pub trait Orderings {
+    /// For a success, and for a failure.
+    fn pair(self) -> (Ordering, Ordering);
+}
+
+impl Orderings for Ordering {
+    fn pair(self) -> (Ordering, Ordering) {
+        (self, reading_half(self))
+    }
+}
+
+impl Orderings for (Ordering, Ordering) {
+    fn pair(self) -> (Ordering, Ordering) {
+        self
+    }
+}
+
+type Exchanged<'g, T, P> = Result<Shared<'g, T>, CompareExchangeError<'g, T, P>>;
+
+fn shared<'g, T: ?Sized + Pointable>(bits: u64) -> Shared<'g, T> {
     // SAFETY: the word only ever holds the data of pointers.
     unsafe { Shared::from_usize(bits as usize) }
 }
 
 impl<T> Atomic<T> {
+    /// Moves `value` to the heap and points at it.
+    #[track_caller]
+    pub fn new(value: T) -> Self {
+        Self::init(value)
+    }
+}
+
+impl<T: ?Sized + Pointable> Atomic<T> {
     const fn holding(data: usize) -> Self {
         Self {
             word: Word::new(data as u64),
@@ -45,10 +77,10 @@ impl<T> Atomic<T> {
         }
     }
 
-    /// Moves `value` to the heap and points at it.
+    /// Points at a new [`Owned::init`].
     #[track_caller]
-    pub fn new(value: T) -> Self {
-        Self::from(Owned::new(value))
+    pub fn init(init: T::Init) -> Self {
+        Self::holding(Owned::<T>::init(init).into_usize())
     }
 
     /// The null pointer.
@@ -61,6 +93,12 @@ impl<T> Atomic<T> {
     #[track_caller]
     pub fn load<'g>(&self, order: Ordering, _: &'g Guard) -> Shared<'g, T> {
         shared(self.word.load(order))
+    }
+
+    /// Reads the pointer, in order to follow it. This build treats that as `Acquire`.
+    #[track_caller]
+    pub fn load_consume<'g>(&self, guard: &'g Guard) -> Shared<'g, T> {
+        self.load(Ordering::Acquire, guard)
     }
 
     /// Writes the pointer.
@@ -87,10 +125,61 @@ impl<T> Atomic<T> {
         success: Ordering,
         failure: Ordering,
         _: &'g Guard,
-    ) -> Result<Shared<'g, T>, CompareExchangeError<'g, T, P>> {
+    ) -> Exchanged<'g, T, P> {
+        self.exchange(current, new, (success, failure), false)
+    }
+
+    /// The same, but on weak memory it may fail for no reason.
+    #[track_caller]
+    pub fn compare_exchange_weak<'g, P: Pointer<T>>(
+        &self,
+        current: Shared<'_, T>,
+        new: P,
+        success: Ordering,
+        failure: Ordering,
+        _: &'g Guard,
+    ) -> Exchanged<'g, T, P> {
+        self.exchange(current, new, (success, failure), true)
+    }
+
+    /// An older form of `compare_exchange`.
+    #[deprecated = "use `compare_exchange`"]
+    #[track_caller]
+    pub fn compare_and_set<'g, O: Orderings, P: Pointer<T>>(
+        &self,
+        current: Shared<'_, T>,
+        new: P,
+        order: O,
+        _: &'g Guard,
+    ) -> Exchanged<'g, T, P> {
+        self.exchange(current, new, order.pair(), false)
+    }
+
+    /// An older form of `compare_exchange_weak`.
+    #[deprecated = "use `compare_exchange_weak`"]
+    #[track_caller]
+    pub fn compare_and_set_weak<'g, O: Orderings, P: Pointer<T>>(
+        &self,
+        current: Shared<'_, T>,
+        new: P,
+        order: O,
+        _: &'g Guard,
+    ) -> Exchanged<'g, T, P> {
+        self.exchange(current, new, order.pair(), true)
+    }
+
+    #[inline]
+    #[track_caller]
+    fn exchange<'g, P: Pointer<T>>(
+        &self,
+        current: Shared<'_, T>,
+        new: P,
+        (success, failure): (Ordering, Ordering),
+        is_weak: bool,
+    ) -> Exchanged<'g, T, P> {
         let (current, new) = (current.into_usize() as u64, new.into_usize());
         let change = |bits| (bits == current).then_some(new as u64);
-        match self.word.update(success, failure, change) {
+        match self.word.exchange(success, failure, is_weak, change) {
             Ok(_) => Ok(shared(new as u64)),
             Err(found) => Err(CompareExchangeError {
                 current: shared(found),
@@ -100,17 +189,24 @@ impl<T> Atomic<T> {
         }
     }
 
-    /// The same as `compare_exchange`: this build has no spurious failures.
+    /// Loads the pointer and swaps in what `change` makes of it, until that succeeds. Returns the
+    /// pointer before.
     #[track_caller]
-    pub fn compare_exchange_weak<'g, P: Pointer<T>>(
+    pub fn fetch_update<'g, F: FnMut(Shared<'g, T>) -> Option<Shared<'g, T>>>(
         &self,
-        current: Shared<'_, T>,
-        new: P,
         success: Ordering,
         failure: Ordering,
         guard: &'g Guard,
-    ) -> Result<Shared<'g, T>, CompareExchangeError<'g, T, P>> {
-        self.compare_exchange(current, new, success, failure, guard)
+        mut change: F,
+    ) -> Result<Shared<'g, T>, Shared<'g, T>> {
+        let mut seen = self.load(failure, guard);
+        while let Some(new) = change(seen) {
+            match self.compare_exchange_weak(seen, new, success, failure, guard) {
+                Ok(_) => return Ok(seen),
+                Err(error) => seen = error.current,
+            }
+        }
+        Err(seen)
     }
 
     /// Sets bits of the tag, and returns the pointer before.
@@ -155,26 +251,60 @@ impl<T> Atomic<T> {
     }
 }
 
-impl<T> Default for Atomic<T> {
+impl<T: ?Sized + Pointable> Default for Atomic<T> {
     fn default() -> Self {
         Self::null()
     }
 }
 
-impl<T> From<Owned<T>> for Atomic<T> {
+impl<T: ?Sized + Pointable> From<Owned<T>> for Atomic<T> {
     fn from(pointer: Owned<T>) -> Self {
         Self::holding(pointer.into_usize())
     }
 }
 
-impl<T> From<Shared<'_, T>> for Atomic<T> {
+impl<T: ?Sized + Pointable> From<Shared<'_, T>> for Atomic<T> {
     fn from(pointer: Shared<'_, T>) -> Self {
         Self::holding(pointer.into_usize())
     }
 }
 
-impl<T> fmt::Debug for Atomic<T> {
+impl<T> From<Box<T>> for Atomic<T> {
+    #[track_caller]
+    fn from(object: Box<T>) -> Self {
+        Self::holding(Owned::<T>::from(object).into_usize())
+    }
+}
+
+impl<T> From<T> for Atomic<T> {
+    #[track_caller]
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T> From<*const T> for Atomic<T> {
+    fn from(pointer: *const T) -> Self {
+        Self::holding(pointer.expose_provenance())
+    }
+}
+
+impl<T: ?Sized + Pointable> Clone for Atomic<T> {
+    #[track_caller]
+    fn clone(&self) -> Self {
+        // Relaxed, as in crossbeam.
+        Self::holding(self.word.load(Ordering::Relaxed) as usize)
+    }
+}
+
+impl<T: ?Sized + Pointable> fmt::Pointer for Atomic<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Atomic({:#x})", self.word.peek())
+        fmt::Pointer::fmt(&untagged::<T>(self.word.peek() as usize), f)
+    }
+}
+
+impl<T: ?Sized + Pointable> fmt::Debug for Atomic<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        debug::<T>("Atomic", self.word.peek() as usize, f)
     }
 }

@@ -1,15 +1,14 @@
 //! Pinning, and what a pinned thread may put off.
 
+use std::fmt;
 use std::panic::Location;
 
-use super::Shared;
-use crate::runtime;
+use super::{Pointable, Pointer, Shared, destructor, untagged};
+use crate::runtime::{self, Runtime, Site};
 
 /// Keeps the thread pinned, like `crossbeam_epoch::Guard`.
-#[derive(Debug)]
 pub struct Guard(Protection);
 
-#[derive(Debug)]
 enum Protection {
     Real(crossbeam_epoch::Guard),
     Simulated,
@@ -43,7 +42,7 @@ pub unsafe fn unprotected() -> &'static Guard {
 
 impl Guard {
     /// Runs `work` once every thread that is pinned now has unpinned.
-    pub fn defer<R>(&self, work: impl FnOnce() -> R + Send + 'static) {
+    pub fn defer<F: FnOnce() -> R + Send + 'static, R>(&self, work: F) {
         // SAFETY: the bounds let `work` run at any time on any thread.
         unsafe { self.defer_unchecked(work) }
     }
@@ -52,7 +51,7 @@ impl Guard {
     ///
     /// # Safety
     /// `work` must be fit to run at any later time, on any thread.
-    pub unsafe fn defer_unchecked<R>(&self, work: impl FnOnce() -> R) {
+    pub unsafe fn defer_unchecked<F: FnOnce() -> R, R>(&self, work: F) {
         match (&self.0, runtime::current()) {
             // SAFETY: the caller's promise is the one that crossbeam asks for.
             (Protection::Real(guard), _) => unsafe { guard.defer_unchecked(work) },
@@ -72,35 +71,67 @@ impl Guard {
     /// # Safety
     /// A thread that pins later must be unable to reach the object, and nobody else may free it.
     #[track_caller]
-    pub unsafe fn defer_destroy<T>(&self, object: Shared<'_, T>) {
+    pub unsafe fn defer_destroy<T: ?Sized + Pointable>(&self, object: Shared<'_, T>) {
+        let address = untagged::<T>(object.into_usize()).addr();
         match (&self.0, runtime::current()) {
             // SAFETY: the caller is the object's last user.
             (Protection::None, _) => drop(unsafe { object.into_owned() }),
             (Protection::Simulated, Some(runtime))
-                if runtime.retire(object.as_raw().addr(), Location::caller()) => {}
+                if runtime.retire(address, destructor::<T>(), Location::caller()) => {}
             // SAFETY: by the time this runs, the object's last user has unpinned.
             _ => unsafe { self.defer_unchecked(move || object.into_owned()) },
         }
     }
 
-    /// Hands this thread's garbage to the collector. A simulation collects at once anyway.
+    /// Hands this thread's garbage to the collector, and runs some that is due.
     pub fn flush(&self) {
-        if let Protection::Real(guard) = &self.0 {
-            guard.flush();
+        match (&self.0, runtime::current()) {
+            (Protection::Real(guard), _) => guard.flush(),
+            (Protection::Simulated, Some(runtime)) => runtime.flush(),
+            _ => {}
         }
     }
 
-    /// Unpins the thread and pins it again.
+    /// Unpins the thread and pins it again, unless it has another guard.
     #[track_caller]
     pub fn repin(&mut self) {
         match (&mut self.0, runtime::current()) {
             (Protection::Real(guard), _) => guard.repin(),
-            (Protection::Simulated, Some(runtime)) => {
-                runtime.unpin();
-                runtime.pin(Location::caller());
-            }
+            (Protection::Simulated, Some(runtime)) => runtime.repin(Location::caller()),
             _ => {}
         }
+    }
+
+    /// The same, and runs `work` in between.
+    #[track_caller]
+    pub fn repin_after<F: FnOnce() -> R, R>(&mut self, work: F) -> R {
+        /// Pins again even if `work` panics.
+        struct Unpinned(&'static dyn Runtime, Site);
+        impl Drop for Unpinned {
+            fn drop(&mut self) {
+                self.0.pin(self.1);
+            }
+        }
+        match (&mut self.0, runtime::current()) {
+            (Protection::Real(guard), _) => guard.repin_after(work),
+            (Protection::Simulated, Some(runtime)) => {
+                runtime.unpin();
+                let _unpinned = Unpinned(runtime, Location::caller());
+                work()
+            }
+            _ => work(),
+        }
+    }
+
+    /// Crossbeam's collector, which a simulation does not use. An unprotected guard has none.
+    pub fn collector(&self) -> Option<&crossbeam_epoch::Collector> {
+        (!matches!(self.0, Protection::None)).then(crossbeam_epoch::default_collector)
+    }
+}
+
+impl fmt::Debug for Guard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad("Guard { .. }")
     }
 }
 

@@ -1,17 +1,18 @@
 //! The owning pointer.
 
-use std::alloc::Layout;
+use std::alloc::{Layout, dealloc};
+use std::borrow::{Borrow, BorrowMut};
 use std::fmt;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::panic::Location;
 
-use super::{Guard, Pointer, Shared, tag_mask, tagged, untagged};
-use crate::runtime::{self, Allocation, Disposal};
+use super::{Guard, Pointable, Pointer, Shared, debug, destructor, tag_mask, tagged, untagged};
+use crate::runtime::{self, Allocation};
 
 /// A tagged `Box`, like `crossbeam_epoch::Owned`.
-pub struct Owned<T> {
+pub struct Owned<T: ?Sized + Pointable> {
     data: usize,
     object: PhantomData<Box<T>>,
 }
@@ -20,29 +21,66 @@ impl<T> Owned<T> {
     /// Moves `value` to the heap.
     #[track_caller]
     pub fn new(value: T) -> Self {
-        Self::from(Box::new(value))
+        Self::init(value)
+    }
+
+    /// Takes ownership of an object.
+    ///
+    /// # Safety
+    /// It must have been allocated as a `Box` is, and have no other owner.
+    #[track_caller]
+    pub unsafe fn from_raw(object: *mut T) -> Self {
+        assert!(object.is_aligned(), "unaligned pointer");
+        // SAFETY: the caller's promise.
+        unsafe { Self::adopt(object.cast()) }
+    }
+
+    /// Turns this into a `Box`, which a simulation does not watch.
+    #[track_caller]
+    pub fn into_box(self) -> Box<T> {
+        let start = untagged::<T>(self.into_usize());
+        if let Some(runtime) = runtime::current() {
+            runtime.release(start.addr(), Location::caller());
+        }
+        // SAFETY: it was allocated as a `Box` is, and neither `self` nor the runtime has it now.
+        unsafe { Box::from_raw(start.cast()) }
+    }
+}
+
+impl<T: ?Sized + Pointable> Owned<T> {
+    /// Moves a value to the heap; or, for `[MaybeUninit<_>]`, makes a slice of this length.
+    #[track_caller]
+    pub fn init(init: T::Init) -> Self {
+        // SAFETY: the object is new.
+        unsafe { Self::adopt(T::allocate(init)) }
+    }
+
+    /// # Safety
+    /// `start` must be that of an object that has no other owner.
+    #[track_caller]
+    unsafe fn adopt(start: *mut u8) -> Self {
+        // SAFETY: the caller's promise.
+        let layout = unsafe { T::layout(start) };
+        if let Some(runtime) = runtime::current().filter(|_| layout.size() > 0) {
+            let allocation = Allocation {
+                start,
+                layout,
+                type_name: std::any::type_name::<T>(),
+            };
+            runtime.allocate(allocation, Location::caller());
+        }
+        // SAFETY: the caller's promise.
+        unsafe { Self::from_usize(start.expose_provenance()) }
     }
 
     /// Gives up ownership.
-    pub fn into_shared(self, _: &Guard) -> Shared<'_, T> {
+    #[allow(
+        clippy::needless_lifetimes,
+        reason = "callers may name it, as in crossbeam"
+    )]
+    pub fn into_shared<'g>(self, _: &'g Guard) -> Shared<'g, T> {
         // SAFETY: the data is that of a pointer.
         unsafe { Shared::from_usize(self.into_usize()) }
-    }
-
-    /// Turns this into a `Box`. In a simulation the object moves, and its old place is freed.
-    #[track_caller]
-    pub fn into_box(self) -> Box<T> {
-        let object = untagged::<T>(self.into_usize());
-        match report_free(object) {
-            // SAFETY: the pointer came from a `Box`, and `self` owned it.
-            Disposal::Untracked => unsafe { Box::from_raw(object) },
-            Disposal::DropInPlace => {
-                report_end_of_free();
-                // SAFETY: `self` owned the value, and the runtime will not drop it.
-                Box::new(unsafe { object.read() })
-            }
-            Disposal::Nothing => panic!("the object was freed before"),
-        }
     }
 
     /// The tag.
@@ -57,21 +95,7 @@ impl<T> Owned<T> {
     }
 }
 
-#[track_caller]
-fn report_free<T>(object: *mut T) -> Disposal {
-    match runtime::current() {
-        Some(runtime) => runtime.free(object.addr(), Location::caller()),
-        None => Disposal::Untracked,
-    }
-}
-
-fn report_end_of_free() {
-    if let Some(runtime) = runtime::current() {
-        runtime.end_free();
-    }
-}
-
-impl<T> Pointer<T> for Owned<T> {
+impl<T: ?Sized + Pointable> Pointer<T> for Owned<T> {
     fn into_usize(self) -> usize {
         ManuallyDrop::new(self).data
     }
@@ -87,20 +111,8 @@ impl<T> Pointer<T> for Owned<T> {
 impl<T> From<Box<T>> for Owned<T> {
     #[track_caller]
     fn from(object: Box<T>) -> Self {
-        let object = Box::into_raw(object);
-        if let Some(runtime) = runtime::current().filter(|_| size_of::<T>() > 0) {
-            let allocation = Allocation {
-                start: object.cast(),
-                layout: Layout::new::<T>(),
-                // SAFETY: the runtime calls this at most once, with `start`.
-                destructor: |start| unsafe { start.cast::<T>().drop_in_place() },
-                needs_drop: std::mem::needs_drop::<T>(),
-                type_name: std::any::type_name::<T>(),
-            };
-            runtime.allocate(allocation, Location::caller());
-        }
         // SAFETY: the box was the only owner.
-        unsafe { Self::from_usize(object.expose_provenance()) }
+        unsafe { Self::from_raw(Box::into_raw(object)) }
     }
 }
 
@@ -111,40 +123,80 @@ impl<T> From<T> for Owned<T> {
     }
 }
 
-impl<T> Drop for Owned<T> {
+impl<T: Clone> Clone for Owned<T> {
+    #[track_caller]
+    fn clone(&self) -> Self {
+        Self::new(T::clone(self)).with_tag(self.tag())
+    }
+}
+
+impl<T: ?Sized + Pointable> Drop for Owned<T> {
     fn drop(&mut self) {
-        let object = untagged::<T>(self.data);
-        match report_free(object) {
-            // SAFETY: the pointer came from a `Box`, and `self` owns it.
-            Disposal::Untracked => drop(unsafe { Box::from_raw(object) }),
-            Disposal::DropInPlace => {
-                // SAFETY: `self` owns the value, and the runtime will not drop it.
-                unsafe { object.drop_in_place() };
-                report_end_of_free();
+        /// Gives the memory back even if the object's destructor panics.
+        struct Memory(*mut u8, Layout);
+        impl Drop for Memory {
+            fn drop(&mut self) {
+                if self.1.size() > 0 {
+                    // SAFETY: the global allocator made it with this layout.
+                    unsafe { dealloc(self.0, self.1) };
+                }
             }
-            Disposal::Nothing => {}
+        }
+        let (start, site) = (untagged::<T>(self.data), Location::caller());
+        if !runtime::current()
+            .is_some_and(|runtime| runtime.free(start.addr(), destructor::<T>(), site))
+        {
+            // SAFETY: `self` owns the object, and no runtime knows it.
+            unsafe {
+                let _memory = Memory(start, T::layout(start));
+                T::object(start).drop_in_place();
+            }
         }
     }
 }
 
-impl<T> Deref for Owned<T> {
+impl<T: ?Sized + Pointable> Deref for Owned<T> {
     type Target = T;
 
     fn deref(&self) -> &T {
         // SAFETY: `self` owns the object.
-        unsafe { &*untagged(self.data) }
+        unsafe { &*T::object(untagged::<T>(self.data)) }
     }
 }
 
-impl<T> DerefMut for Owned<T> {
+impl<T: ?Sized + Pointable> DerefMut for Owned<T> {
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: `self` owns the object.
-        unsafe { &mut *untagged(self.data) }
+        unsafe { &mut *T::object(untagged::<T>(self.data)) }
     }
 }
 
-impl<T> fmt::Debug for Owned<T> {
+impl<T: ?Sized + Pointable> Borrow<T> for Owned<T> {
+    fn borrow(&self) -> &T {
+        self
+    }
+}
+
+impl<T: ?Sized + Pointable> BorrowMut<T> for Owned<T> {
+    fn borrow_mut(&mut self) -> &mut T {
+        self
+    }
+}
+
+impl<T: ?Sized + Pointable> AsRef<T> for Owned<T> {
+    fn as_ref(&self) -> &T {
+        self
+    }
+}
+
+impl<T: ?Sized + Pointable> AsMut<T> for Owned<T> {
+    fn as_mut(&mut self) -> &mut T {
+        self
+    }
+}
+
+impl<T: ?Sized + Pointable> fmt::Debug for Owned<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Owned({:#x})", self.data)
+        debug::<T>("Owned", self.data, f)
     }
 }

@@ -1,19 +1,26 @@
 //! The pointer that a pinned thread reads through.
 
-use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
+use std::{cmp, fmt};
 
-use super::{Owned, Pointer, tag_mask, tagged, untagged};
+use super::{Owned, Pointable, Pointer, debug, tag_mask, tagged, untagged};
 use crate::runtime;
 
 /// A tagged pointer that is valid while a guard lives, like `crossbeam_epoch::Shared`.
-pub struct Shared<'g, T: 'g> {
+pub struct Shared<'g, T: 'g + ?Sized + Pointable> {
     data: usize,
     object: PhantomData<(&'g (), *const T)>,
 }
 
-impl<'g, T> Shared<'g, T> {
+impl<T> Shared<'_, T> {
+    /// The pointer without its tag.
+    pub fn as_raw(&self) -> *const T {
+        untagged::<T>(self.data).cast()
+    }
+}
+
+impl<'g, T: ?Sized + Pointable> Shared<'g, T> {
     const fn new(data: usize) -> Self {
         Self {
             data,
@@ -22,18 +29,13 @@ impl<'g, T> Shared<'g, T> {
     }
 
     /// The null pointer.
-    pub fn null() -> Self {
+    pub const fn null() -> Self {
         Self::new(0)
     }
 
     /// Whether this is null, whatever its tag.
     pub fn is_null(&self) -> bool {
-        self.as_raw().is_null()
-    }
-
-    /// The pointer without its tag.
-    pub fn as_raw(&self) -> *const T {
-        untagged(self.data)
+        untagged::<T>(self.data).is_null()
     }
 
     /// The tag.
@@ -55,7 +57,7 @@ impl<'g, T> Shared<'g, T> {
     #[allow(clippy::should_implement_trait, reason = "crossbeam's name")]
     pub unsafe fn deref(&self) -> &'g T {
         // SAFETY: the caller's promise.
-        unsafe { &*self.checked() }
+        unsafe { &*T::object(self.checked()) }
     }
 
     /// The object, to be changed.
@@ -66,7 +68,7 @@ impl<'g, T> Shared<'g, T> {
     #[allow(clippy::should_implement_trait, reason = "crossbeam's name")]
     pub unsafe fn deref_mut(&mut self) -> &'g mut T {
         // SAFETY: the caller's promise.
-        unsafe { &mut *self.checked() }
+        unsafe { &mut *T::object(self.checked()) }
     }
 
     /// The object, unless this is null.
@@ -110,16 +112,17 @@ impl<'g, T> Shared<'g, T> {
     /// The raw pointer, once the simulation has seen that it is fit for use.
     #[inline]
     #[track_caller]
-    fn checked(&self) -> *mut T {
-        assert!(!self.is_null(), "use of a null pointer");
+    fn checked(&self) -> *mut u8 {
+        let start = untagged::<T>(self.data);
+        assert!(!start.is_null(), "use of a null pointer");
         if let Some(runtime) = runtime::current() {
-            runtime.dereference(self.as_raw().addr(), Location::caller());
+            runtime.dereference(start.addr(), Location::caller());
         }
-        untagged(self.data)
+        start
     }
 }
 
-impl<T> Pointer<T> for Shared<'_, T> {
+impl<T: ?Sized + Pointable> Pointer<T> for Shared<'_, T> {
     fn into_usize(self) -> usize {
         self.data
     }
@@ -136,30 +139,48 @@ impl<T> From<*const T> for Shared<'_, T> {
     }
 }
 
-impl<T> Clone for Shared<'_, T> {
+impl<T: ?Sized + Pointable> Clone for Shared<'_, T> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<T> Copy for Shared<'_, T> {}
+impl<T: ?Sized + Pointable> Copy for Shared<'_, T> {}
 
-impl<T> PartialEq for Shared<'_, T> {
+impl<T: ?Sized + Pointable> PartialEq for Shared<'_, T> {
     fn eq(&self, other: &Self) -> bool {
         self.data == other.data
     }
 }
 
-impl<T> Eq for Shared<'_, T> {}
+impl<T: ?Sized + Pointable> Eq for Shared<'_, T> {}
 
-impl<T> Default for Shared<'_, T> {
+impl<T: ?Sized + Pointable> PartialOrd for Shared<'_, T> {
+    fn partial_cmp(&self, other: &Self) -> Option<cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T: ?Sized + Pointable> Ord for Shared<'_, T> {
+    fn cmp(&self, other: &Self) -> cmp::Ordering {
+        self.data.cmp(&other.data)
+    }
+}
+
+impl<T: ?Sized + Pointable> Default for Shared<'_, T> {
     fn default() -> Self {
         Self::null()
     }
 }
 
-impl<T> fmt::Debug for Shared<'_, T> {
+impl<T: ?Sized + Pointable> fmt::Debug for Shared<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Shared({:#x})", self.data)
+        debug::<T>("Shared", self.data, f)
+    }
+}
+
+impl<T: ?Sized + Pointable> fmt::Pointer for Shared<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Pointer::fmt(&untagged::<T>(self.data), f)
     }
 }

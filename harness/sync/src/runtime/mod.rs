@@ -1,6 +1,9 @@
 //! The seam between the primitives and `txfuzz-explore`. Nothing here is public API.
 
+pub(crate) mod hold;
 mod newcomer;
+pub(crate) mod party;
+pub(crate) mod shadow;
 
 use std::alloc::Layout;
 use std::cell::Cell;
@@ -8,8 +11,8 @@ use std::hash::Hasher;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-pub use newcomer::greet_newcomers;
-
+pub use self::hold::Hold;
+pub use self::newcomer::greet_newcomers;
 use crate::Flaw;
 
 /// The line of the structure that made a call.
@@ -24,36 +27,6 @@ pub struct Word {
     pub label: AtomicU64,
 }
 
-/// How a lock is held. Its [`Word`] counts the readers, or is [`Hold::WRITER`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Hold {
-    /// By one thread alone.
-    Exclusive,
-    /// Together with other readers.
-    Shared,
-}
-
-impl Hold {
-    /// The word of a lock that is held exclusively.
-    pub const WRITER: u64 = u32::MAX as u64;
-
-    /// The lock's word after taking it, if it can be taken.
-    pub fn acquired(self, word: u64) -> Option<u64> {
-        match self {
-            Self::Exclusive => (word == 0).then_some(Self::WRITER),
-            Self::Shared => (word != Self::WRITER).then(|| word + 1),
-        }
-    }
-
-    /// The lock's word after releasing it.
-    pub fn released(self, word: u64) -> u64 {
-        match self {
-            Self::Exclusive => 0,
-            Self::Shared => word - 1,
-        }
-    }
-}
-
 /// A heap object under epoch reclamation.
 #[derive(Clone, Copy, Debug)]
 pub struct Allocation {
@@ -61,16 +34,26 @@ pub struct Allocation {
     pub start: *mut u8,
     /// Its layout, which is never of size zero.
     pub layout: Layout,
-    /// Drops the object in place.
-    pub destructor: unsafe fn(*mut u8),
-    /// Whether that does anything.
-    pub needs_drop: bool,
     /// The name of its type.
     pub type_name: &'static str,
 }
 
+/// Drops an object in place, given its start. `None` if that would do nothing.
+pub type Destructor = Option<unsafe fn(*mut u8)>;
+
+/// The orderings of a read-modify-write.
+#[derive(Clone, Copy, Debug)]
+pub struct Exchange {
+    /// If it writes.
+    pub success: Ordering,
+    /// If it only reads.
+    pub failure: Ordering,
+    /// Whether it may fail for no reason.
+    pub is_weak: bool,
+}
+
 /// A simulator. The calls that take a [`Word`], `fence` and `yield_now` are scheduling points.
-/// Any call that takes a [`Site`] may unwind to end a failed execution.
+/// No call unwinds of itself, but once the execution has failed, none returns.
 pub trait Runtime {
     /// Reads `word`.
     fn load(&self, word: &Word, order: Ordering, site: Site) -> u64;
@@ -80,18 +63,19 @@ pub trait Runtime {
     fn update(
         &self,
         word: &Word,
-        success: Ordering,
-        failure: Ordering,
+        exchange: Exchange,
         change: &dyn Fn(u64) -> Option<u64>,
         site: Site,
     ) -> Result<u64, u64>;
     /// A memory fence.
     fn fence(&self, order: Ordering, site: Site);
+    /// An acquire fence as part of the thread's last step.
+    fn acquire(&self);
     /// The thread waits for another.
     fn yield_now(&self, site: Site);
     /// Blocks until the thread holds the lock.
     fn lock(&self, word: &Word, hold: Hold, site: Site);
-    /// Releases a lock. Never unwinds.
+    /// Releases a lock.
     fn unlock(&self, word: &Word, hold: Hold, site: Site);
     /// Bits from the input.
     fn random(&self) -> u64;
@@ -100,17 +84,22 @@ pub trait Runtime {
     fn pin(&self, site: Site);
     /// The thread dropped a guard.
     fn unpin(&self);
-    /// Hands the memory of a new object to the runtime, which keeps it until the execution ends.
+    /// The thread gives up what its guard protects, unless it has another.
+    fn repin(&self, site: Site);
+    /// The thread runs the garbage that is due.
+    fn flush(&self);
+    /// Hands the memory of an object to the runtime, unless it knows the object already.
     fn allocate(&self, allocation: Allocation, site: Site);
     /// The object at `address` is about to be used.
     fn dereference(&self, address: usize, site: Site);
     /// The object at `address` is to be dropped once the epoch rules allow. Returns whether the
     /// runtime knows the object and so takes that on.
-    fn retire(&self, address: usize, site: Site) -> bool;
-    /// The object at `address` is freed now.
-    fn free(&self, address: usize, site: Site) -> Disposal;
-    /// The thread is done with the latest object that it was told to drop in place.
-    fn end_free(&self);
+    fn retire(&self, address: usize, destructor: Destructor, site: Site) -> bool;
+    /// The object at `address` is freed now. Returns whether the runtime knows the object and so
+    /// has dropped it.
+    fn free(&self, address: usize, destructor: Destructor, site: Site) -> bool;
+    /// The object at `address` is a plain `Box` from now on.
+    fn release(&self, address: usize, site: Site);
     /// Runs `work` once the epoch rules allow.
     fn defer(&self, work: Box<dyn FnOnce()>);
 
@@ -122,17 +111,6 @@ pub trait Runtime {
     fn keep(&self, recap: usize, live: &dyn Fn(&mut dyn Hasher), site: Site);
     /// The new object at `address` depends only on what `parts` writes.
     fn describe(&self, address: usize, parts: &dyn Fn(&mut dyn Hasher), site: Site);
-}
-
-/// What is left to do for an object that was reported as freed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Disposal {
-    /// The runtime does not know it: drop it and release its memory.
-    Untracked,
-    /// Drop it in place. Its memory stays in quarantine.
-    DropInPlace,
-    /// It was freed before: leave it alone.
-    Nothing,
 }
 
 thread_local! {
@@ -149,6 +127,9 @@ pub fn simulate<R>(runtime: &(dyn Runtime + 'static), body: impl FnOnce() -> R) 
         fn drop(&mut self) {
             RUNTIME.set(self.0);
             LISTENS.set(self.1);
+            if self.0.is_none() {
+                shadow::clear();
+            }
         }
     }
     // SAFETY: `Restore` takes the reference back before this function ends, and only this crate
@@ -159,6 +140,12 @@ pub fn simulate<R>(runtime: &(dyn Runtime + 'static), body: impl FnOnce() -> R) 
         LISTENS.replace(runtime.listens()),
     );
     body()
+}
+
+/// Ends the simulation early. Its threads will never run again, so their locks are free.
+pub fn abandon() {
+    RUNTIME.set(None);
+    party::disband();
 }
 
 /// Switches a flaw on for this thread, and returns the one that was on.
