@@ -67,7 +67,7 @@ pub fn random_history(seed: u64, size: usize) -> History {
         sloppiness: rng.random_range(0.0..2.4) / size as f64,
         rng,
     };
-    if seed % 3 != 0 {
+    if !seed.is_multiple_of(3) {
         generator.run(size);
         return generator.history;
     }
