@@ -1,5 +1,6 @@
 //! The reduced searches against shuttle's plain depth-first search.
 
+mod differential;
 mod recaps;
 mod reclamation;
 
