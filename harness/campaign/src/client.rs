@@ -1,21 +1,23 @@
 //! The process that fuzzes on one core.
 
-use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use libafl_bolts::ClientId;
 use libafl_bolts::llmp::LlmpClient;
 use libafl_bolts::shmem::{ShMemDescription, ShMemProvider};
-use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Failure, Finding, Signals, Tester};
+use txfuzz_explore::engine::{
+    Case, Failure, Finding, Input, Isolation, Recorder, Signals, Tester, process,
+};
 
+use crate::causes::{Causes, Turn};
 use crate::engine::Engine;
 use crate::message::{Message, Report, TAG, TargetId};
 use crate::shared::{Segment, Segments, Vitals};
-use crate::{Config, libafl_error, process};
+use crate::wear::Wear;
+use crate::{Config, libafl_error};
 
 /// How many steps a target gets before the next has its turn: some tens of milliseconds.
 const TURN: u64 = 200_000;
@@ -32,6 +34,33 @@ pub(crate) struct Assignment {
     pub runs: u64,
     /// Broadcasts whose inputs have killed a client.
     pub poisoned: Vec<u64>,
+    /// What to shrink, instead of fuzzing.
+    pub inquest: Option<Inquest>,
+}
+
+/// An input that has killed a client.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Inquest {
+    target: usize,
+    input: Input,
+    cause: Failure,
+}
+
+impl Inquest {
+    /// Half of what Linux allows a variable of the environment.
+    const MOST_BYTES: usize = 64 << 10;
+
+    /// `None` if the finding is too large to hand over.
+    pub fn of(target: usize, finding: Finding) -> Option<Self> {
+        let (input, cause) = (finding.case.input, finding.failure);
+        let fits = |it: &Self| serde_json::to_vec(it).is_ok_and(|it| it.len() <= Self::MOST_BYTES);
+        Some(Self {
+            target,
+            input,
+            cause,
+        })
+        .filter(fits)
+    }
 }
 
 impl Assignment {
@@ -45,13 +74,13 @@ impl Assignment {
 struct Client<'a> {
     config: &'a Config,
     assignment: &'a Assignment,
-    vitals: &'a Vitals,
+    vitals: &'static Vitals,
     link: &'a mut LlmpClient<Segment, Segments>,
     engines: Vec<(TargetId, Engine)>,
     broadcasts: u64,
     is_loaded: bool,
-    /// How often each cause has come up.
-    causes: FxHashMap<String, u64>,
+    causes: Causes,
+    wear: Wear,
 }
 
 pub(crate) fn run(config: &Config, assignment: &Assignment) -> ! {
@@ -59,19 +88,19 @@ pub(crate) fn run(config: &Config, assignment: &Assignment) -> ! {
     let mut segments = Segments::default();
     let mut attach = |description| segments.shmem_from_description(description);
     let connection = (|| {
-        let vitals = Rc::new(attach(assignment.vitals)?);
+        let vitals = Vitals::of(Box::leak(Box::new(attach(assignment.vitals)?)));
         let (outbox, broadcasts) = (attach(assignment.outbox)?, attach(assignment.broadcasts)?);
         let link =
             LlmpClient::on_existing_shmem(Segments::default(), outbox, None, broadcasts, None);
         Ok::<_, libafl::Error>((vitals, link?))
     })();
     // The segments are gone only if the supervisor is.
-    let Ok((segment, mut link)) = connection else {
+    let Ok((vitals, mut link)) = connection else {
         std::process::exit(2)
     };
 
-    let worked = Client::new(config, assignment, &segment, &mut link).and_then(Client::work);
-    Vitals::of(&segment).rest();
+    let worked = Client::new(config, assignment, vitals, &mut link).and_then(Client::work);
+    vitals.black_box.rest();
     if let Err(error) = worked {
         let _ = link.send_buf(TAG, &Message::Error(error.to_string()).encode());
     }
@@ -92,13 +121,11 @@ impl<'a> Client<'a> {
     fn new(
         config: &'a Config,
         assignment: &'a Assignment,
-        segment: &'a Rc<Segment>,
+        vitals: &'static Vitals,
         link: &'a mut LlmpClient<Segment, Segments>,
     ) -> Result<Self, Error> {
         let engines = config.targets.iter().enumerate().map(|(index, target)| {
-            let mut tester = Tester::new(target)?;
-            let (segment, mut scratch) = (Rc::clone(segment), Vec::new());
-            tester.announce_to(move |input| Vitals::of(&segment).begin(index, input, &mut scratch));
+            let tester = Tester::new(target)?.recorded_by(Recorder::new(&vitals.black_box, index));
             Ok((
                 TargetId::of(target),
                 Engine::new(tester, Signals::default(), assignment.seed)?,
@@ -106,17 +133,27 @@ impl<'a> Client<'a> {
         });
         Ok(Self {
             engines: engines.collect::<Result<_, Error>>()?,
-            vitals: Vitals::of(segment),
+            vitals,
             config,
             assignment,
             link,
             broadcasts: 0,
             is_loaded: false,
-            causes: FxHashMap::default(),
+            causes: Causes::default(),
+            wear: Wear::default(),
         })
     }
 
     fn work(mut self) -> Result<(), Error> {
+        if let Some(Inquest {
+            target,
+            input,
+            cause,
+        }) = &self.assignment.inquest
+        {
+            let case = Case::new(&self.config.targets[*target], input.clone());
+            return self.send_shrunk(Finding::of_lost_process(case, cause.clone()));
+        }
         let mut surveyed = Instant::now();
         while self.runs_left() > 0 && self.assignment.is_supervised() {
             self.receive()?;
@@ -131,12 +168,14 @@ impl<'a> Client<'a> {
                 self.send_surveys()?;
             }
         }
-        self.send_surveys()
+        self.send_surveys()?;
+        self.vitals.is_worn.store(self.wear.is_too_much(), Relaxed);
+        (self.engines.iter_mut()).try_for_each(|(_, engine)| engine.tester().vouch())
     }
 
     fn runs_left(&self) -> u64 {
         let has_found = !self.causes.is_empty() && !self.config.keep_going;
-        if has_found || self.vitals.should_stop.load(Relaxed) {
+        if has_found || self.wear.is_too_much() || self.vitals.should_stop.load(Relaxed) {
             return 0;
         }
         self.assignment
@@ -193,8 +232,11 @@ impl<'a> Client<'a> {
     ) -> Result<(), Error> {
         let (target, engine) = &mut self.engines[index];
         let (before, target) = (engine.executions(), *target);
+        let (undecided, abandoned) = (engine.undecided(), engine.tester().abandoned());
         let failure = action(engine)?;
-        self.vitals.rest();
+        self.vitals.black_box.rest();
+        self.wear.add(engine.tester().abandoned() - abandoned);
+        (self.vitals.undecided).fetch_add(engine.undecided() - undecided, Relaxed);
         self.vitals
             .executions
             .fetch_add(engine.executions() - before, Relaxed);
@@ -214,22 +256,24 @@ impl<'a> Client<'a> {
     fn report(&mut self, index: usize, failure: &Failure) -> Result<(), Error> {
         let (target, engine) = &mut self.engines[index];
         let (target, raw) = (*target, Finding::of_last(engine.tester(), failure));
-        let count = self.causes.entry(raw.cause()).or_default();
-        *count += 1;
-        // A flaw fails thousands of times a second, and shrinking takes about one.
-        if !(count.is_power_of_two() && count.ilog2().is_multiple_of(2)) {
-            return Ok(());
+        match self.causes.count(&raw) {
+            Turn::Skipped => return Ok(()),
+            Turn::Again => {}
+            Turn::First => {
+                // It is safe on disk before shrinking, which may be cut short.
+                let mut report = Report::new(&raw);
+                report.is_provisional = true;
+                self.send(&Message::Finding(target, Box::new(report)))?;
+            }
         }
-        if *count == 1 {
-            // It is safe on disk before shrinking, which may be cut short or may crash.
-            let mut report = Report::new(&raw);
-            report.is_provisional = true;
-            self.send(&Message::Finding(target, Box::new(report)))?;
-        }
-        let shrunk = Finding::shrunk(self.engines[index].1.tester(), failure)?;
-        self.vitals.rest();
-        let mut report = Report::new(&shrunk);
-        report.replaces = Some(raw.cause());
+        self.send_shrunk(raw)
+    }
+
+    fn send_shrunk(&mut self, raw: Finding) -> Result<(), Error> {
+        let (target, cause) = (TargetId::of(&raw.case.target), raw.cause());
+        let timeout = self.config.timeout;
+        let mut report = Report::new(&Isolation { timeout }.shrink(raw)?);
+        report.replaces = Some(cause);
         self.send(&Message::Finding(target, Box::new(report)))
     }
 

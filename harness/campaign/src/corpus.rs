@@ -4,15 +4,15 @@ use txfuzz_explore::Error;
 use txfuzz_explore::engine::{Case, Coverage, Outcome, Power, Signals, Target, Tester};
 
 /// A few small ones of `cases` that cover all that they do of `signals` on `target`, and all
-/// that fail. Their schedules come back spelt out.
+/// that do not pass. Their schedules come back spelt out.
 pub fn minimize(target: &Target, cases: &[Case], signals: Signals) -> Result<Vec<Case>, Error> {
     let mut tester = Tester::new(target)?;
     let mut coverage = Coverage::new(signals);
     let (mut kept, mut passing) = (Vec::new(), Vec::new());
     for case in cases {
         match tester.run(&case.input)? {
-            Outcome::Fail(_) => kept.push(case.clone()),
-            _ => passing.push((
+            Outcome::Fail(_) | Outcome::Undecided => kept.push(case.clone()),
+            Outcome::Pass => passing.push((
                 tester.steps(),
                 coverage.of(&tester).to_vec(),
                 tester.exact_input(),

@@ -4,6 +4,7 @@
 //! with one LibAFL fuzzer per target. The supervisor never does, so no subject can take it down: it
 //! is LibAFL's broker, restarts clients, and alone writes to the campaign's folder.
 
+mod causes;
 mod client;
 mod corpus;
 mod engine;
@@ -13,6 +14,7 @@ mod message;
 mod process;
 mod shared;
 mod supervisor;
+mod wear;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -25,7 +27,6 @@ pub use corpus::minimize;
 pub use engine::trial;
 pub use link::LinkNews;
 pub use message::Report;
-pub use process::try_in_child;
 pub use supervisor::{Observer, Progress, Summary, Traffic};
 
 /// What a campaign is to do.

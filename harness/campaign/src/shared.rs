@@ -1,13 +1,12 @@
 //! Shared memory that cannot leak, and the part of it through which a client is watched.
 
 use std::cell::Cell;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use libafl::Error;
 use libafl_bolts::shmem::unix_shmem::{UnixShMem, UnixShMemProvider};
 use libafl_bolts::shmem::{ShMem, ShMemDescription, ShMemId, ShMemProvider};
-use txfuzz_explore::engine::Input;
+use txfuzz_explore::engine::BlackBox;
 
 pub(crate) type Segment = UnixShMem;
 
@@ -52,25 +51,21 @@ impl ShMemProvider for Segments {
     }
 }
 
-/// Far above any input that the mutator makes.
-const INPUT_CAPACITY: usize = 1 << 20;
-
-/// A client's vital signs. All zero is how it starts. The counters stand each for itself, so they
-/// are relaxed; the input is only read once its writer is dead.
+/// A client's vital signs. All zero is how it starts. Each stands for itself, so they are relaxed.
 #[repr(C)]
 pub(crate) struct Vitals {
     /// Set by the supervisor.
     pub should_stop: AtomicBool,
+    /// Whether it ends because it has leaked enough, and so wants a successor.
+    pub is_worn: AtomicBool,
     pub executions: AtomicU64,
+    /// How many of them the checker could not decide.
+    pub undecided: AtomicU64,
     pub coverage: AtomicU64,
-    /// Goes up with every execution, those for shrinking too.
-    pub pulse: AtomicU64,
     /// The broadcast that the running input came from, counted from 1; 0 for the client's own.
     pub broadcast: AtomicU64,
-    target: AtomicUsize,
-    /// Zero while the subject's code is not running.
-    length: AtomicUsize,
-    input: [AtomicU8; INPUT_CAPACITY],
+    /// Its targets are numbered as in the campaign's configuration.
+    pub black_box: BlackBox,
 }
 
 impl Vitals {
@@ -80,38 +75,5 @@ impl Vitals {
         // SAFETY: a segment is page-aligned, large enough, and starts zeroed. All fields are atomics,
         // for which zero is valid, and nothing else accesses this memory.
         unsafe { &*segment.as_ptr().cast() }
-    }
-
-    /// Says that `input` is about to run on the target with this index.
-    pub fn begin(&self, target: usize, input: &Input, scratch: &mut Vec<u8>) {
-        scratch.clear();
-        postcard::to_io(input, &mut *scratch).expect("inputs are plain data");
-        self.length.store(0, Relaxed);
-        self.input
-            .iter()
-            .zip(&*scratch)
-            .for_each(|(place, &byte)| place.store(byte, Relaxed));
-        self.target.store(target, Relaxed);
-        self.pulse.store(self.pulse.load(Relaxed) + 1, Relaxed);
-        // Release: a client that dies here must not leave a length without its bytes.
-        self.length
-            .store(scratch.len().min(INPUT_CAPACITY), Release);
-    }
-
-    pub fn rest(&self) {
-        self.length.store(0, Relaxed);
-    }
-
-    pub fn is_running(&self) -> bool {
-        self.length.load(Relaxed) > 0
-    }
-
-    /// What a dead client was running: the target's index and the input.
-    pub fn last_words(&self) -> Option<(usize, Input)> {
-        let bytes = self.input[..self.length.load(Acquire)]
-            .iter()
-            .map(|byte| byte.load(Relaxed));
-        let input = postcard::from_bytes(&bytes.collect::<Vec<u8>>()).ok()?;
-        Some((self.target.load(Relaxed), input))
     }
 }

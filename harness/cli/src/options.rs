@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use txfuzz_check::Spec;
-use txfuzz_explore::engine::{Budget, Criterion, Finding, Saved, Target};
+use txfuzz_explore::engine::{Budget, Criterion, Finding, Isolation, Saved, Target};
 use txfuzz_explore::{Condition, Entry, Error, MemoryModel};
 
 /// What is injected, and what the subject is held to.
@@ -112,6 +112,22 @@ impl Limits {
     pub fn seed(self) -> u64 {
         // Short enough to type again, and to survive JSON readers that know only doubles.
         self.seed.unwrap_or_else(|| rand::random::<u32>().into())
+    }
+}
+
+/// When an execution counts as hung.
+#[derive(clap::Args, Clone, Copy)]
+pub struct Patience {
+    /// How long one execution may take before it counts as making no progress
+    #[arg(long, value_name = "T", value_parser = duration, default_value = "10s")]
+    pub timeout: Duration,
+}
+
+impl Patience {
+    pub fn isolation(self) -> Isolation {
+        Isolation {
+            timeout: self.timeout,
+        }
     }
 }
 

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Condition, Error};
 
 /// What a finding is about.
@@ -68,9 +70,10 @@ impl FromStr for Kind {
 }
 
 /// Why one execution failed.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Failure {
     /// What it is about.
+    #[serde(with = "by_name")]
     pub kind: Kind,
     /// What happened. Empty where the checker's explanation says it.
     pub message: String,
@@ -93,5 +96,20 @@ impl Failure {
             place: Some(place.to_string()),
             ..self
         }
+    }
+}
+
+mod by_name {
+    use serde::{Deserialize, Deserializer, Serializer, de};
+
+    use super::Kind;
+
+    pub fn serialize<S: Serializer>(kind: &Kind, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(kind)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Kind, D::Error> {
+        let name = String::deserialize(deserializer)?;
+        name.parse().map_err(de::Error::custom)
     }
 }

@@ -54,6 +54,7 @@ mod exhaustive;
 mod failure;
 mod finding;
 mod guide;
+mod isolation;
 mod judge;
 mod libfuzzer;
 mod policy;
@@ -92,6 +93,9 @@ pub mod engine {
     pub use crate::failure::Failure;
     pub use crate::finding::{Finding, Line, Saved, Size, Stint};
     pub use crate::guide::{Coverage, Feature, Guidance, Mutator, Power, Signal, Signals, Tactic};
+    pub use crate::isolation::{BlackBox, Recorder, Stopwatch};
+    #[cfg(unix)]
+    pub use crate::isolation::{Isolation, Searched, process};
     pub use crate::judge::Outcome;
     pub use crate::libfuzzer::{Counters, FuzzTarget};
     pub use crate::races::Deed;

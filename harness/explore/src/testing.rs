@@ -2,11 +2,13 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use txfuzz_sync::Flaw;
 
 use crate::finding::Saved;
 use crate::guide::Signals;
+use crate::isolation::watched;
 use crate::scenario::Scenario;
 use crate::search::{Budget, Fit, Sampler, Search, guided, replay, sample};
 use crate::store::{case_files, digest, file_safe};
@@ -16,6 +18,7 @@ use crate::{Case, Entry, Error, Finding, Kind, MemoryModel, Target, Tester};
 
 const SIMULATED_RUNS: u64 = 20_000;
 const REAL_RUNS: u64 = 2_000;
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What a saved scenario gets when its schedule no longer fits, as after every repair.
 const RUNS_PER_REGRESSION: u64 = 2_000;
@@ -38,6 +41,7 @@ pub struct Test {
     target: Target,
     runs: Option<u64>,
     seed: u64,
+    timeout: Duration,
     /// The set-up, then each thread.
     scenario: Option<Vec<Vec<String>>>,
     real_threads: Option<usize>,
@@ -51,6 +55,7 @@ impl Test {
             target: Target::new(&entry),
             runs: None,
             seed: 0,
+            timeout: TIMEOUT,
             scenario: None,
             real_threads: None,
             regressions: None,
@@ -66,6 +71,15 @@ impl Test {
     /// Sets the seed. In a simulation, the same seed gives the same search.
     pub fn seed(mut self, seed: u64) -> Self {
         self.seed = seed;
+        self
+    }
+
+    /// Sets how long one simulated execution may take: 10 s by default.
+    ///
+    /// A loop with no scheduling point cannot be interrupted. On Unix, such a finding is shrunk and
+    /// printed, and then the whole process exits with the code of a failed test.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout;
         self
     }
 
@@ -129,34 +143,45 @@ impl Test {
     /// sees none of the subject's synchronisation, the subject starts threads of its own, or the
     /// checker could not decide a history.
     pub fn search(&self) -> Result<Option<Counterexample>, Error> {
+        let finding = self.find(|hang| hang.to_string())?;
+        Ok(finding.map(|finding| Counterexample(Box::new(finding))))
+    }
+
+    /// `complain` has the last word if the subject hangs.
+    fn find(
+        &self,
+        complain: impl FnOnce(Finding) -> String + Send,
+    ) -> Result<Option<Finding>, Error> {
         if self.runs == Some(0) {
             return Err(Error::Usage("a test needs at least one run".into()));
         }
         let scenario = self.parsed_scenario()?;
-        let finding = match (self.real_threads, &scenario) {
-            (None, scenario) => self.simulate(scenario.as_ref())?,
-            (Some(threads), None) => self.stress(Load::Generated { threads })?,
-            (Some(_), Some(scenario)) => self.stress(Load::Given(scenario))?,
-        };
-        Ok(finding.map(|finding| Counterexample(Box::new(finding))))
+        match (self.real_threads, &scenario) {
+            (None, scenario) => watched(&self.target, self.timeout, complain, |tester| {
+                self.simulate(tester, scenario.as_ref())
+            }),
+            (Some(threads), None) => self.stress(Load::Generated { threads }),
+            (Some(_), Some(scenario)) => self.stress(Load::Given(scenario)),
+        }
     }
 
     fn complaint(&self) -> Result<Option<String>, Error> {
         let folder = self.folder();
         for file in case_files(&folder)? {
-            if let Some(finding) = self.retry(&file)? {
-                return Ok(Some(format!("{finding}\nKnown from {}", file.display())));
+            let known = |finding| format!("{finding}\nKnown from {}", file.display());
+            if let Some(finding) = self.retry(&file, known)? {
+                return Ok(Some(known(finding)));
             }
         }
-        let Some(Counterexample(finding)) = self.search()? else {
-            return Ok(None);
+        let keep = |finding: Finding| {
+            let saved = Saved::at(&folder, &finding.name());
+            let file = saved.reproducer.display();
+            match finding.save(&saved) {
+                Ok(()) => format!("{finding}\nSaved as {file}\nThe next run tries it first."),
+                Err(error) => format!("{finding}\nNot saved: {error}"),
+            }
         };
-        let saved = Saved::at(&folder, &finding.name());
-        let file = saved.reproducer.display();
-        Ok(Some(match finding.save(&saved) {
-            Ok(()) => format!("{finding}\nSaved as {file}\nThe next run tries it first."),
-            Err(error) => format!("{finding}\nNot saved: {error}"),
-        }))
+        Ok(self.find(keep)?.map(keep))
     }
 
     /// Tests of one subject share findings only if they have the same flaw and scenario.
@@ -174,7 +199,11 @@ impl Test {
         self.regressions.clone().unwrap_or_else(default).join(name)
     }
 
-    fn retry(&self, file: &Path) -> Result<Option<Finding>, Error> {
+    fn retry(
+        &self,
+        file: &Path,
+        complain: impl FnOnce(Finding) -> String + Send,
+    ) -> Result<Option<Finding>, Error> {
         let case = Case::load(file, std::slice::from_ref(&self.target.entry))?;
         if case.on_real_threads != self.real_threads.is_some() {
             return Ok(None);
@@ -182,13 +211,14 @@ impl Test {
         if case.on_real_threads {
             return self.stress(Load::of(&case));
         }
-        let mut tester = Tester::new(&self.target)?;
-        let budget = Budget::runs(RUNS_PER_REGRESSION);
-        let (search, fit) = replay(&mut tester, &case, self.seed, budget)?;
-        match (&search.failure, fit) {
-            (Some(failure), Fit::Exact) => Ok(Some(Finding::of_last(&mut tester, failure))),
-            _ => decided(search)?.finding(&mut tester),
-        }
+        watched(&self.target, self.timeout, complain, |tester| {
+            let budget = Budget::runs(RUNS_PER_REGRESSION);
+            let (search, fit) = replay(tester, &case, self.seed, budget)?;
+            match (&search.failure, fit) {
+                (Some(failure), Fit::Exact) => Ok(Some(Finding::of_last(tester, failure))),
+                _ => decided(search)?.finding(tester),
+            }
+        })
     }
 
     fn parsed_scenario(&self) -> Result<Option<Scenario>, Error> {
@@ -202,8 +232,11 @@ impl Test {
         Ok(Some(Scenario { lanes }))
     }
 
-    fn simulate(&self, scenario: Option<&Scenario>) -> Result<Option<Finding>, Error> {
-        let tester = &mut Tester::new(&self.target)?;
+    fn simulate(
+        &self,
+        tester: &mut Tester,
+        scenario: Option<&Scenario>,
+    ) -> Result<Option<Finding>, Error> {
         let (runs, seed) = (self.runs.unwrap_or(SIMULATED_RUNS), self.seed);
         let search = if scenario.is_none() {
             guided(tester, Signals::default(), seed, Budget::runs(runs))?

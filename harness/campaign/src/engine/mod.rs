@@ -130,6 +130,11 @@ impl Engine {
         *self.state.executions()
     }
 
+    /// How many executions since the last survey the checker could not decide.
+    pub fn undecided(&self) -> u64 {
+        self.simulation.survey.undecided
+    }
+
     pub fn work(&self) -> u64 {
         self.simulation.work
     }
@@ -160,7 +165,7 @@ pub fn trial(
     let search = Search {
         executions: engine.executions(),
         time: started.elapsed(),
-        undecided: engine.simulation.survey.undecided,
+        undecided: engine.undecided(),
         failure,
     };
     Ok((search, engine.simulation.tester))

@@ -1,6 +1,7 @@
 //! The process that a user starts: it keeps the clients going and the folder up to date.
 
 mod broker;
+mod deaths;
 mod findings;
 mod progress;
 mod resume;
@@ -14,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Case, Failure, Finding, Target, Tester};
+use txfuzz_explore::engine::{Case, Target, Tester};
 
 pub use broker::Traffic;
 pub use progress::{Observer, Progress, Summary};
@@ -23,8 +24,10 @@ use self::broker::Broker;
 use self::findings::Findings;
 use self::progress::Meter;
 use self::resume::Backlog;
-use self::worker::{End, Worker};
+use self::worker::{End, Role, Worker};
 use crate::Config;
+use crate::causes::Causes;
+use crate::client::Inquest;
 use crate::folder::{Folder, Totals};
 use crate::message::{Message, Report, TargetId};
 
@@ -48,6 +51,9 @@ struct Supervisor<'a> {
     retired_executions: u64,
     undecided: u64,
     poisoned: Vec<u64>,
+    deaths: Causes,
+    /// Why a client could not go on. It ends the campaign, but must not cost its findings.
+    error: Option<Error>,
     stopping_since: Option<Instant>,
 }
 
@@ -75,6 +81,8 @@ pub(crate) fn run(config: &Config, observer: &mut dyn Observer) -> Result<Summar
         retired_executions: 0,
         undecided: 0,
         poisoned: Vec::new(),
+        deaths: Causes::default(),
+        error: None,
         stopping_since: None,
         config,
         observer,
@@ -84,7 +92,7 @@ pub(crate) fn run(config: &Config, observer: &mut dyn Observer) -> Result<Summar
     let cores = config.cores as u64;
     for core in 0..cores {
         let share = |runs: u64| runs / cores + u64::from(core < runs % cores);
-        supervisor.spawn(config.budget.runs.map_or(u64::MAX, share))?;
+        supervisor.spawn(config.budget.runs.map_or(u64::MAX, share), None)?;
     }
 
     let mut last_tick = Instant::now();
@@ -101,15 +109,16 @@ pub(crate) fn run(config: &Config, observer: &mut dyn Observer) -> Result<Summar
 }
 
 impl Supervisor<'_> {
-    fn spawn(&mut self, runs: u64) -> Result<(), Error> {
+    fn spawn(&mut self, runs: u64, inquest: Option<(Role, Inquest)>) -> Result<(), Error> {
         // A resumed campaign must not repeat itself, even with the same seed.
         let stream = self
             .spawned
             .wrapping_add(self.meter.earlier_executions() << 16);
         let seed = self.config.seed ^ stream.wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        self.spawned += 1;
-        self.workers
-            .push(Worker::spawn(&mut self.broker, seed, runs, &self.poisoned)?);
+        self.spawned += u64::from(inquest.is_none());
+        let (broker, timeout) = (&mut self.broker, self.config.timeout);
+        let worker = Worker::spawn(broker, seed, runs, &self.poisoned, inquest, timeout)?;
+        self.workers.push(worker);
         Ok(())
     }
 
@@ -127,77 +136,41 @@ impl Supervisor<'_> {
 
     fn tick(&mut self, elapsed: Duration, is_interrupted: bool) -> Result<(), Error> {
         self.take_messages()?;
-        let is_over = is_interrupted
-            || self
-                .config
-                .budget
-                .time
-                .is_some_and(|time| self.meter.elapsed() >= time)
-            || self.findings.len() > 0 && !self.config.keep_going;
-        if is_over {
+        if is_interrupted || self.is_over() {
             self.workers
                 .iter()
                 .for_each(|worker| worker.vitals().should_stop.store(true, Relaxed));
             self.stopping_since.get_or_insert_with(Instant::now);
         }
         for index in (0..self.workers.len()).rev() {
-            // One that is busy gets its time-out, so that a hang at the very end is still a finding.
-            let grace = GRACE
-                + if self.findings.has_final() || is_interrupted {
-                    Duration::ZERO
-                } else {
-                    self.config.timeout
-                };
-            let is_late = self
-                .stopping_since
-                .is_some_and(|since| since.elapsed() > grace);
-            let end = self.workers[index].check(elapsed, self.config.timeout)?;
-            if let Some(end) = end.or(is_late.then_some(End::Killed)) {
+            if let Some(end) = self.workers[index].check(elapsed)? {
                 self.bury(index, end)?;
+            } else if self.is_late(&self.workers[index], is_interrupted) {
+                // Whatever it is stuck in has not passed.
+                self.undecided += u64::from(!is_interrupted);
+                self.bury(index, End::Killed)?;
             }
         }
         self.show_progress(false)
     }
 
-    fn bury(&mut self, index: usize, end: End) -> Result<(), Error> {
-        let worker = self.workers.remove(index);
-        // Its last messages may settle whether the campaign is over.
-        self.take_messages()?;
-        self.broker.dismiss(worker.id)?;
-        let mut executions = worker.vitals().executions.load(Relaxed);
-        if let End::Failed(failure) = &end {
-            executions += 1;
-            self.report_death(&worker, failure)?;
-        }
-        self.retired_executions += executions;
-        self.meter
-            .note_coverage(worker.vitals().coverage.load(Relaxed));
-
-        let is_over =
-            self.stopping_since.is_some() || self.findings.has_final() && !self.config.keep_going;
-        let runs = worker.runs.saturating_sub(executions);
-        if !matches!(end, End::Finished) && !is_over && runs > 0 {
-            self.meter.restarts += 1;
-            self.spawn(runs)?;
-        }
-        Ok(())
+    fn is_over(&self) -> bool {
+        self.stopping_since.is_some()
+            || self.error.is_some()
+            || (self.config.budget.time).is_some_and(|time| self.meter.elapsed() >= time)
+            || self.findings.len() > 0 && !self.config.keep_going
     }
 
-    fn report_death(&mut self, worker: &Worker, failure: &Failure) -> Result<(), Error> {
-        let Some((index, input)) = worker.vitals().last_words() else {
-            return Err(Error::Usage(
-                "a client died on an input that is too large to recover".into(),
-            ));
+    fn is_late(&self, worker: &Worker, is_interrupted: bool) -> bool {
+        let grace = match worker.role {
+            _ if is_interrupted => GRACE,
+            // It keeps to limits of its own.
+            Role::FirstInquest => return false,
+            _ if self.findings.has_final() => GRACE,
+            // One that is busy gets its time-out, so that a hang at the very end is still a finding.
+            _ => GRACE + self.config.timeout,
         };
-        let broadcast = worker.vitals().broadcast.load(Relaxed);
-        self.poisoned.extend((broadcast > 0).then_some(broadcast));
-        let case = Case::new(&self.config.targets[index], input);
-        let report = Report::new(&Finding::of_lost_process(case, failure.clone()));
-        if self.findings.is_smallest(&report) {
-            self.broker
-                .broadcast(&Message::Finding(self.ids[index], Box::new(report.clone())))?;
-        }
-        self.add_finding(report)
+        (self.stopping_since).is_some_and(|since| since.elapsed() > grace)
     }
 
     fn target(&self, id: TargetId) -> Option<&Target> {
@@ -219,12 +192,13 @@ impl Supervisor<'_> {
                     self.add_finding(*report)?
                 }
                 Message::Survey(id, survey) => {
-                    self.undecided += survey.undecided;
                     if let Some(label) = self.target(id).map(Target::label) {
                         self.totals.targets.entry(label).or_default().merge(survey);
                     }
                 }
-                Message::Error(error) => return Err(Error::Usage(error)),
+                Message::Error(error) => {
+                    self.error.get_or_insert(Error::Usage(error));
+                }
                 Message::Finding(..) | Message::Loaded => {}
             }
         }
@@ -275,6 +249,11 @@ impl Supervisor<'_> {
         while !is_interrupted && self.broker.is_taking_leave() {
             std::thread::sleep(TICK);
             self.take_messages()?;
+        }
+        match self.error.take() {
+            Some(error) if self.findings.len() == 0 => return Err(error),
+            Some(error) => self.observer.warn(&error),
+            None => {}
         }
         let surveys = self.config.targets.iter().map(|target| {
             (

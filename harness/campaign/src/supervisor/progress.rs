@@ -17,7 +17,7 @@ pub trait Observer {
     fn progress(&mut self, progress: &Progress, logged: bool);
     /// A cause has come up for the first time in this run.
     fn found(&mut self, report: &Report, saved: &Saved);
-    /// A stored file was skipped.
+    /// A stored file was skipped, or a subject was refused after another had failed.
     fn warn(&mut self, problem: &Error);
     /// The link to the campaign that this one joins has come or gone.
     fn link(&mut self, news: &crate::LinkNews);
@@ -68,10 +68,10 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// An undecided history is never a pass.
+    /// An undecided history is never a pass, and nor is a run that had no time to begin.
     pub fn verdict(&self) -> Verdict {
         match (self.findings.len(), self.undecided) {
-            (0, 0) => Verdict::Pass,
+            (0, 0) if self.executions > 0 => Verdict::Pass,
             (0, _) => Verdict::Undecided,
             _ => Verdict::Violation,
         }

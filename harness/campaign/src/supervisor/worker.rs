@@ -3,18 +3,17 @@
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use libafl_bolts::ClientId;
 use libafl_bolts::shmem::{ShMem, ShMemProvider};
 use txfuzz_explore::Error;
-use txfuzz_explore::engine::Failure;
+use txfuzz_explore::engine::{Failure, Stopwatch, process};
 
 use super::broker::Broker;
-use crate::client::Assignment;
+use crate::client::{Assignment, Inquest};
+use crate::libafl_error;
 use crate::shared::{Segment, Segments, Vitals};
-use crate::{libafl_error, process};
 
 pub(super) struct Worker {
     child: Child,
@@ -22,9 +21,17 @@ pub(super) struct Worker {
     pub id: ClientId,
     /// The executions that it may run.
     pub runs: u64,
-    pulse: u64,
-    /// How long its pulse has stood still.
-    stalled: Duration,
+    pub role: Role,
+    stopwatch: Stopwatch,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Fuzzer,
+    /// It shrinks an input that has killed another client.
+    Inquest,
+    /// The same, for a cause that has no shrunk finding yet.
+    FirstInquest,
 }
 
 /// Why a client is no more.
@@ -42,7 +49,10 @@ impl Worker {
         seed: u64,
         runs: u64,
         poisoned: &[u64],
+        inquest: Option<(Role, Inquest)>,
+        timeout: Duration,
     ) -> Result<Self, Error> {
+        let (role, inquest) = inquest.unzip();
         let segment = Segments::default()
             .new_shmem(size_of::<Vitals>())
             .map_err(libafl_error)?;
@@ -55,6 +65,7 @@ impl Worker {
             seed,
             runs,
             poisoned: poisoned.to_vec(),
+            inquest,
         };
         let program = own_program();
         let mut arguments = std::env::args_os();
@@ -77,8 +88,8 @@ impl Worker {
             segment,
             id,
             runs,
-            pulse: 0,
-            stalled: Duration::ZERO,
+            role: role.unwrap_or(Role::Fuzzer),
+            stopwatch: Stopwatch::new(timeout),
         })
     }
 
@@ -86,22 +97,14 @@ impl Worker {
         Vitals::of(&self.segment)
     }
 
-    /// Looks at the client after `elapsed`, and ends it if one execution has outlasted `timeout`.
-    pub fn check(&mut self, elapsed: Duration, timeout: Duration) -> Result<Option<End>, Error> {
-        let pulse = self.vitals().pulse.load(Relaxed);
-        let is_stalled = self.vitals().is_running() && pulse == self.pulse;
-        self.pulse = pulse;
-        self.stalled = if is_stalled {
-            self.stalled + elapsed
-        } else {
-            Duration::ZERO
-        };
-        if self.stalled > timeout / 8 && process::is_stopped(self.child.id()) {
-            self.stalled = Duration::ZERO;
-        }
-        if self.stalled > timeout {
+    /// Looks at the client after `elapsed`, and ends it if one execution has outlasted its timeout.
+    pub fn check(&mut self, elapsed: Duration) -> Result<Option<End>, Error> {
+        let black_box = &Vitals::of(&self.segment).black_box;
+        if !process::is_stopped(self.child.id())
+            && let Some(hang) = self.stopwatch.look(black_box, elapsed)?
+        {
             self.kill();
-            return Ok(Some(End::Failed(process::hang(timeout))));
+            return Ok(Some(End::Failed(hang)));
         }
 
         let status = self
@@ -111,7 +114,7 @@ impl Worker {
         let Some(status) = status else {
             return Ok(None);
         };
-        match (process::crash(status), self.vitals().is_running()) {
+        match (process::crash(status), !black_box.is_resting()) {
             (None, _) => Ok(Some(End::Killed)),
             (Some(failure), true) => Ok(Some(End::Failed(failure))),
             (Some(_), false) if status.success() => Ok(Some(End::Finished)),

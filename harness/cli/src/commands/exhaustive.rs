@@ -49,7 +49,7 @@ pub struct Exhaustive {
 }
 
 /// What an exhaustive search covered.
-#[derive(Serialize)]
+#[derive(Serialize, serde::Deserialize)]
 pub struct Reach {
     exhausted: bool,
     bounds: String,

@@ -2,7 +2,6 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
-use std::time::Duration;
 
 use anyhow::Result;
 use serde::Serialize;
@@ -10,7 +9,7 @@ use txfuzz_campaign::{Config, Traffic};
 use txfuzz_explore::Entry;
 use txfuzz_explore::engine::{Budget, Survey};
 
-use crate::options::{Aim, Limits, Out, duration};
+use crate::options::{Aim, Limits, Out, Patience};
 use crate::output::{FindingSummary, Format, Status, Summary, grouped};
 use crate::progress::Display;
 
@@ -32,9 +31,8 @@ pub struct Fuzz {
     #[arg(long, value_name = "DIR")]
     seeds: Vec<PathBuf>,
 
-    /// How long one execution may take before it counts as making no progress
-    #[arg(long, value_name = "T", value_parser = duration, default_value = "10s")]
-    timeout: Duration,
+    #[command(flatten)]
+    patience: Patience,
 
     /// Let other campaigns join this one on a loopback port
     #[arg(long, value_name = "PORT", value_parser = listening_port)]
@@ -115,7 +113,7 @@ impl Fuzz {
             budget: self.limits.budget_or(Budget::default()),
             seed: self.limits.seed(),
             keep_going: self.keep_going,
-            timeout: self.timeout,
+            timeout: self.patience.timeout,
             listen: self.listen,
             connect: self.connect,
         };

@@ -6,11 +6,12 @@ use anyhow::Result;
 use serde::Serialize;
 use txfuzz_check::Verdict;
 use txfuzz_explore::engine::{
-    Budget, Sampler, Search, Signal, Signals, Target, Tester, sample, write_atomically,
+    Budget, CONTROL_RUNS, Case, Sampler, Search, Searched, Signal, Signals, Target, replay, sample,
+    write_atomically,
 };
 use txfuzz_explore::{Entry, MemoryModel};
 
-use crate::options::{Aim, Limits, Out};
+use crate::options::{Aim, Limits, Out, Patience};
 use crate::output::{FindingSummary, Format, Status, Summary, as_text, grouped};
 
 const DEFAULT_BUDGET: Budget = Budget {
@@ -49,6 +50,8 @@ pub struct Mutants {
     aim: Aim,
     #[command(flatten)]
     limits: Limits,
+    #[command(flatten)]
+    patience: Patience,
     #[command(flatten)]
     out: Out,
     #[command(flatten)]
@@ -93,6 +96,37 @@ struct Row {
     median_seconds: f64,
     /// From the first trial that caught it.
     finding: Option<FindingSummary>,
+    /// Whether the subject fails without the flaw too, so that no trial counts.
+    fails_unflawed: bool,
+    #[serde(skip)]
+    memory: MemoryModel,
+}
+
+impl Unflawed {
+    /// Whether it has failed in a way that is possible on `memory`.
+    fn spoils(&self, subject: &str, memory: MemoryModel) -> bool {
+        self.subject == subject
+            && self.summary.verdict == Verdict::Violation
+            && [MemoryModel::Sc, memory].contains(&self.memory)
+    }
+}
+
+impl Report {
+    /// Takes back the catches that `run` spoils.
+    fn add(&mut self, run: Unflawed) {
+        for row in &mut self.flaws {
+            if run.spoils(row.subject, row.memory) {
+                (row.caught, row.finding, row.fails_unflawed) = (0, None, true);
+            }
+        }
+        let is_superseded = |old: &Unflawed| (old.subject, old.memory) == (run.subject, run.memory);
+        self.unflawed.retain(|old| !is_superseded(old));
+        self.unflawed.push(run);
+    }
+
+    fn fails_unflawed(&self, mutant: &Target) -> bool {
+        (self.unflawed.iter()).any(|run| run.spoils(mutant.entry().name(), mutant.memory()))
+    }
 }
 
 impl Mutants {
@@ -116,13 +150,15 @@ impl Mutants {
             for memory in [MemoryModel::Sc, MemoryModel::Weak] {
                 if memories.contains(&memory) {
                     let sound = target.clone().without_flaw().on(memory);
-                    report
-                        .unflawed
-                        .push(self.try_unflawed(&sound, report.seed)?);
+                    let mut budget = self.limits.budget_or(DEFAULT_BUDGET);
+                    budget.runs.get_or_insert(UNFLAWED_RUNS);
+                    let searched = self.search(&sound, report.seed, budget)?;
+                    report.add(self.conclude_unflawed(&sound, searched)?);
                 }
             }
             for mutant in mutants {
-                report.flaws.push(self.try_mutant(&mutant, report.seed)?);
+                let row = self.try_mutant(&mutant, &mut report)?;
+                report.flaws.push(row);
             }
         }
 
@@ -164,32 +200,45 @@ impl Mutants {
             .collect()
     }
 
-    /// Returns the tester too, whose last execution is the failure.
-    fn search(&self, target: &Target, seed: u64, budget: Budget) -> Result<(Search, Tester)> {
-        let mut tester = Tester::new(target)?;
-        let sampler = match self.strategy {
-            Strategy::Guided => {
-                let signals = self
-                    .without
-                    .iter()
-                    .copied()
-                    .fold(Signals::default(), Signals::without);
-                return Ok(txfuzz_campaign::trial(tester, signals, seed, budget)?);
-            }
-            Strategy::Random => Sampler::Random,
-            Strategy::Pct => Sampler::Pct {
-                depth: self.depth.into(),
-            },
-        };
-        Ok((sample(&mut tester, None, sampler, seed, budget)?, tester))
+    fn search(&self, target: &Target, seed: u64, budget: Budget) -> Result<Searched<()>> {
+        Ok(self.patience.isolation().search(target, |mut tester| {
+            let sampler = match self.strategy {
+                Strategy::Guided => {
+                    let without = self.without.iter().copied();
+                    let signals = without.fold(Signals::default(), Signals::without);
+                    let (search, tester) = txfuzz_campaign::trial(tester, signals, seed, budget)?;
+                    return Ok((search, tester, ()));
+                }
+                Strategy::Random => Sampler::Random,
+                Strategy::Pct => Sampler::Pct {
+                    depth: self.depth.into(),
+                },
+            };
+            Ok((
+                sample(&mut tester, None, sampler, seed, budget)?,
+                tester,
+                (),
+            ))
+        })?)
     }
 
-    fn try_unflawed(&self, target: &Target, seed: u64) -> Result<Unflawed> {
-        let mut budget = self.limits.budget_or(DEFAULT_BUDGET);
-        budget.runs.get_or_insert(UNFLAWED_RUNS);
-        let (search, mut tester) = self.search(target, seed, budget)?;
-        let mut summary = Summary::of(&search, []);
-        if let Some(finding) = search.finding(&mut tester)? {
+    /// Tries a mutant's finding without the flaw, since the unflawed search may have missed it.
+    fn cross_check(&self, case: &Case, report: &mut Report) -> Result<()> {
+        let sound = case.target.clone().without_flaw();
+        let searched = self.patience.isolation().search(&sound, |mut tester| {
+            let (search, _) = replay(&mut tester, case, 0, Budget::runs(CONTROL_RUNS))?;
+            Ok((search, tester, ()))
+        })?;
+        if searched.search.verdict() != Verdict::Pass && !report.fails_unflawed(&case.target) {
+            report.add(self.conclude_unflawed(&sound, searched)?);
+        }
+        Ok(())
+    }
+
+    fn conclude_unflawed(&self, target: &Target, searched: Searched<()>) -> Result<Unflawed> {
+        let mut summary = Summary::of(&searched.search, []);
+        if let Some(finding) = searched.finding {
+            let finding = self.patience.isolation().shrink(finding)?;
             let saved = self.out.save(&finding)?;
             self.format.finding(&finding, &saved);
             summary.findings.push(FindingSummary::new(&finding, &saved));
@@ -219,17 +268,31 @@ impl Mutants {
         })
     }
 
-    fn try_mutant(&self, target: &Target, seed: u64) -> Result<Row> {
+    fn try_mutant(&self, target: &Target, report: &mut Report) -> Result<Row> {
+        let budget = self.limits.budget_or(DEFAULT_BUDGET);
         let (mut searches, mut first) = (Vec::new(), None);
-        for trial in 0..self.trials {
-            let budget = self.limits.budget_or(DEFAULT_BUDGET);
-            let (search, mut tester) =
-                self.search(target, seed.wrapping_add(trial.into()), budget)?;
-            if first.is_none() {
-                first = search.finding(&mut tester)?;
+        while searches.len() < self.trials as usize && !report.fails_unflawed(target) {
+            let seed = report.seed.wrapping_add(searches.len() as u64);
+            let Searched {
+                search, finding, ..
+            } = self.search(target, seed, budget)?;
+            if let Some(finding) = finding {
+                self.cross_check(&finding.case, report)?;
+                first.get_or_insert(finding);
             }
             searches.push(search);
         }
+        let fails_unflawed = report.fails_unflawed(target);
+        if fails_unflawed {
+            let miss = Search {
+                executions: budget.runs.unwrap_or(0),
+                time: budget.time.unwrap_or_default(),
+                ..Search::default()
+            };
+            (searches, first) = (vec![miss], None);
+        }
+        let first = first.map(|finding| self.patience.isolation().shrink(finding));
+        let first = first.transpose()?;
         let saved = first
             .as_ref()
             .map(|finding| self.out.save(finding))
@@ -249,6 +312,8 @@ impl Mutants {
                 .as_ref()
                 .zip(saved)
                 .map(|(first, to)| FindingSummary::new(first, &to)),
+            fails_unflawed,
+            memory: target.memory(),
         };
         self.print_row([
             row.subject,
@@ -256,7 +321,11 @@ impl Mutants {
             &format!("{}/{}", row.caught, row.trials),
             &grouped(row.median_executions),
             &format!("{:.3}", row.median_seconds),
-            &first.map_or("MISSED".into(), |finding| finding.kind().to_string()),
+            &match first {
+                Some(finding) => finding.kind().to_string(),
+                None if fails_unflawed => "FAILS UNFLAWED".into(),
+                None => "MISSED".into(),
+            },
         ]);
         Ok(row)
     }

@@ -1,19 +1,18 @@
 //! `replay`.
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Result, anyhow, ensure};
 use serde::Serialize;
-use txfuzz_campaign::try_in_child;
 use txfuzz_explore::Entry;
 use txfuzz_explore::engine::{
-    Budget, Case, Finding, Fit, Input, Saved, Search, Target, Tester, case_files, replay,
+    Budget, Case, Finding, Fit, Input, Saved, Search, Target, case_files, replay,
 };
 
 use super::corpus::{plain_files, read};
 use super::stress::{self, Job, Mode};
-use crate::options::{Aim, Limits, Out, duration};
+use crate::options::{Aim, Limits, Out, Patience};
 use crate::output::{FindingSummary, Format, Status, Summary, note, path_text};
 use crate::page::{self, Html};
 
@@ -29,9 +28,8 @@ pub struct Replay {
     #[arg(long)]
     subject: Option<String>,
 
-    /// How long one execution may take before it counts as making no progress
-    #[arg(long, value_name = "T", value_parser = duration, default_value = "10s")]
-    timeout: Duration,
+    #[command(flatten)]
+    patience: Patience,
 
     /// Leave the recorded flaw out
     #[arg(long, conflicts_with = "flaw")]
@@ -120,26 +118,34 @@ impl Replay {
     }
 
     fn rerun(&self, case: &Case, target: &Target) -> Result<(Search, Fit, Option<Finding>)> {
-        let (mut tester, started) = (Tester::new(target)?, Instant::now());
-        // The case may be one that takes its process down.
-        if let Some(failure) = try_in_child(self.timeout, || drop(tester.run(&case.input)))? {
-            let finding =
-                Finding::of_lost_process(Case::new(target, case.input.clone()), failure.clone());
+        let (isolation, seed) = (self.patience.isolation(), self.limits.seed.unwrap_or(0));
+        // A reproducer that still takes its steps is shown as it is, be it a crash or a hang.
+        let started = Instant::now();
+        let first = isolation.rerun(&Case::new(target, case.input.clone()))?;
+        if let Some(finding) = first.filter(|finding| finding.fits(case)) {
             let search = Search {
                 executions: 1,
                 time: started.elapsed(),
                 undecided: 0,
-                failure: Some(failure),
+                failure: Some(finding.failure.clone()),
+            };
+            let finding = match case.kind.is_some() && case.has_steps() {
+                true => finding,
+                false => isolation.shrink(finding)?,
             };
             return Ok((search, Fit::Exact, Some(finding)));
         }
-        let budget = self.limits.budget_or(Budget::default());
-        let (search, fit) = replay(&mut tester, case, self.limits.seed.unwrap_or(0), budget)?;
-        let finding = match (&search.failure, fit, case.kind) {
-            (Some(failure), Fit::Exact, Some(_)) => Some(Finding::of_last(&mut tester, failure)),
-            _ => search.finding(&mut tester)?,
+        let searched = isolation.search(target, |mut tester| {
+            let budget = self.limits.budget_or(Budget::default());
+            let (search, fit) = replay(&mut tester, case, seed, budget)?;
+            Ok((search, tester, fit == Fit::Exact))
+        })?;
+        let fit = match searched.rest {
+            Some(true) => Fit::Exact,
+            _ => Fit::Lost,
         };
-        Ok((search, fit, finding))
+        let finding = searched.finding.map(|finding| isolation.shrink(finding));
+        Ok((searched.search, fit, finding.transpose()?))
     }
 
     fn replay(&self, file: &Path, subjects: &[Entry]) -> Result<Status> {

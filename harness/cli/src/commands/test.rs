@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
-use txfuzz_explore::Entry;
-use txfuzz_explore::engine::{Budget, Sampler, Scenario, Search, Tester, sample};
+use txfuzz_explore::engine::{Budget, Sampler, Scenario, Search, Searched, Tester, sample};
+use txfuzz_explore::{Entry, Error};
 
 use super::exhaustive::{Exhaustive, Reach};
-use crate::options::{Aim, Limits, Out};
+use crate::options::{Aim, Limits, Out, Patience};
 use crate::output::{FindingSummary, Format, Status, Summary};
 
 const DEFAULT_RUNS: u64 = 100_000;
@@ -37,6 +37,8 @@ pub struct Test {
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
+    patience: Patience,
+    #[command(flatten)]
     out: Out,
     #[command(flatten)]
     format: Format,
@@ -58,6 +60,9 @@ struct Report {
     seed: u64,
     #[serde(flatten)]
     reach: Option<Reach>,
+    /// For an exhaustive search that crashed or hung, and so has no reach to tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    exhausted: Option<bool>,
 }
 
 impl Test {
@@ -68,14 +73,26 @@ impl Test {
         }
         let load = |path: &PathBuf| Scenario::load(path, target.entry());
         let scenario = self.scenario.as_ref().map(load).transpose()?;
-        let mut tester = Tester::new(&target)?;
+        Tester::new(&target)?;
         self.out.prepare()?;
 
         let seed = self.limits.seed();
-        let (search, reach) = self.search(&mut tester, scenario.as_ref(), seed)?;
+        let isolation = self.patience.isolation();
+        let Searched {
+            search,
+            finding,
+            rest,
+        } = isolation.search(&target, |mut tester| {
+            let searched = self.search(&mut tester, scenario.as_ref(), seed);
+            let (search, reach) = searched.map_err(|error| Error::Usage(error.to_string()))?;
+            Ok((search, tester, reach))
+        })?;
+        let is_cut_short = rest.is_none() && self.scheduler == Scheduler::Exhaustive;
+        let reach = rest.flatten();
 
         let mut summary = Summary::of(&search, []);
-        if let Some(finding) = search.finding(&mut tester)? {
+        if let Some(finding) = finding {
+            let finding = isolation.shrink(finding)?;
             let saved = self.out.save(&finding)?;
             self.format.finding(&finding, &saved);
             summary.findings.push(FindingSummary::new(&finding, &saved));
@@ -88,6 +105,7 @@ impl Test {
             summary,
             seed,
             reach,
+            exhausted: is_cut_short.then_some(false),
         })?;
         Ok(search.verdict().into())
     }

@@ -1,13 +1,14 @@
 //! Tells what each thread did between two switches.
 
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 use txfuzz_check::{Event, History};
 
 use crate::sim::{Action, Effects, Machine, Step, site_text};
 use crate::thread::Thread;
 
 /// A stretch in which one thread ran.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Stint {
     /// Who ran.
     pub thread: Thread,
@@ -16,7 +17,7 @@ pub struct Stint {
 }
 
 /// A step, an event of the history, or a remark.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Line {
     /// What happened.
     pub text: String,

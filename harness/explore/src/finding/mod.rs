@@ -1,6 +1,8 @@
 //! A failure with everything needed to understand it and to see it again.
 
 mod interleaving;
+#[cfg(unix)]
+mod packed;
 mod print;
 mod stored;
 mod table;
@@ -12,6 +14,8 @@ use serde::{Deserialize, Serialize};
 use txfuzz_check::{Explanation, History};
 
 pub use interleaving::{Line, Stint};
+#[cfg(unix)]
+pub(crate) use packed::Packed;
 
 use crate::failure::{Failure, Kind};
 use crate::judge::Outcome;
@@ -77,7 +81,7 @@ pub struct Finding {
     pub history: History,
     /// Why no order is legal, if the history is at fault.
     pub explanation: Option<Explanation>,
-    /// What the threads did. Empty for real threads and crashes.
+    /// What the threads did. Empty for real threads, and for a crash that did not show again.
     pub interleaving: Vec<Stint>,
     /// How large the scenario and the schedule are.
     pub size: Size,
@@ -177,7 +181,7 @@ impl Finding {
 
     /// A failure that took its process down, and so left nothing but its input.
     pub fn of_lost_process(mut case: Case, failure: Failure) -> Self {
-        case.kind = Some(failure.kind);
+        (case.kind, case.fingerprint) = (Some(failure.kind), None);
         Self {
             size: Size::of(&case.input.scenario, &[]),
             history: History::new(case.target.entry.objects.clone()),

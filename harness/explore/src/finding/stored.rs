@@ -5,13 +5,20 @@ use std::path::Path;
 use txfuzz_check::Reader;
 
 use super::Finding;
-use crate::failure::{Failure, Kind};
-use crate::judge::{Judge, Outcome};
-use crate::{Case, Entry, Error, Tester};
+use crate::failure::Failure;
+use crate::judge::Judge;
+use crate::{Case, Entry, Error};
+
+impl Case {
+    /// Whether the steps of its execution were recorded. Those of a lost process were not.
+    pub fn has_steps(&self) -> bool {
+        self.fingerprint.is_some()
+    }
+}
 
 impl Finding {
-    /// Reads a reproducer. It is run again, for its interleaving, only if it has run to its end in
-    /// a simulation before. Otherwise, or if the code has changed since, the history beside it is
+    /// Reads a reproducer. It is run again, for its interleaving, only if its steps were
+    /// recorded. Otherwise, or if the code has changed since, the history beside it is
     /// all there is.
     pub fn load(reproducer: &Path, subjects: &[Entry]) -> Result<Self, Error> {
         let case = Case::load(reproducer, subjects)?;
@@ -19,13 +26,12 @@ impl Finding {
             let path = reproducer.display();
             return Err(Error::Usage(format!("{path} records no failure")));
         };
-        if kind != Kind::Crash && !case.on_real_threads && case.fingerprint.is_some() {
-            let mut tester = Tester::new(&case.target)?;
-            if let Outcome::Fail(failure) = tester.run(&case.input)?
-                && case.fingerprint == Some(tester.last().fingerprint())
-            {
-                return Ok(Self::of_last(&mut tester, &failure));
-            }
+        if !case.on_real_threads
+            && case.has_steps()
+            && let Some(finding) = rerun(&case)?
+            && finding.case.fingerprint == case.fingerprint
+        {
+            return Ok(finding);
         }
 
         let mut judge = Judge::new(&case.target)?;
@@ -40,8 +46,25 @@ impl Finding {
         Ok(finding)
     }
 
+    /// Whether it took the steps that `case` has recorded, as far as both are known.
+    pub fn fits(&self, case: &Case) -> bool {
+        (self.case.fingerprint.zip(case.fingerprint)).is_none_or(|(taken, known)| taken == known)
+    }
+
     /// The scenario as a table with a column per thread.
     pub fn scenario_text(&self) -> String {
         std::fmt::from_fn(|f| self.write_scenario(f)).to_string()
     }
+}
+
+#[cfg(unix)]
+fn rerun(case: &Case) -> Result<Option<Finding>, Error> {
+    // Short, since the fingerprint shows whether it stalled where it hung before.
+    let timeout = std::time::Duration::from_secs(1);
+    crate::isolation::Isolation { timeout }.rerun(case)
+}
+
+#[cfg(not(unix))]
+fn rerun(case: &Case) -> Result<Option<Finding>, Error> {
+    Finding::of_input(&mut crate::Tester::new(&case.target)?, &case.input)
 }

@@ -6,6 +6,7 @@ mod sample;
 
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
 use txfuzz_check::Verdict;
 
 pub use guided::guided;
@@ -36,7 +37,7 @@ impl Budget {
 }
 
 /// What a search did, and the failure that ended it, which is its tester's last execution.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Search {
     /// How many executions it ran.
     pub executions: u64,

@@ -26,6 +26,9 @@ const EFFORTS: [usize; 3] = [0, 40, 600];
 /// Bounds the work, in steps, since one execution without progress takes as long as hundreds.
 const BUDGET: usize = 20_000_000;
 
+/// Bounds the memory, since an execution that fails midway leaks its structure.
+const MOST_ABANDONED: u64 = 3_000;
+
 /// Smaller is simpler, field by field.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Cost {
@@ -46,6 +49,7 @@ struct Shrinker<'t> {
     anchored: Input,
     cost: Cost,
     spent: usize,
+    abandoned_before: u64,
     rng: SmallRng,
 }
 
@@ -60,6 +64,7 @@ pub(crate) fn shrink(
     let mut shrinker = Shrinker {
         cost: cost(tester, &best),
         anchored: anchored(tester, &best),
+        abandoned_before: tester.abandoned(),
         best,
         tester,
         control,
@@ -108,6 +113,12 @@ fn anchored(tester: &Tester, exact: &Input) -> Input {
 }
 
 impl Shrinker<'_> {
+    fn is_spent(&self) -> bool {
+        self.spent > BUDGET
+            || self.tester.abandoned() - self.abandoned_before > MOST_ABANDONED
+            || self.tester.has_had_enough()
+    }
+
     fn fails(&mut self, input: &Input) -> Result<bool, Error> {
         let outcome = self.tester.run(input)?;
         self.spent += self.tester.steps() + 50;
@@ -124,7 +135,7 @@ impl Shrinker<'_> {
 
     /// Runs `input`, and keeps it if it fails alike and is simpler.
     fn improves(&mut self, input: &Input) -> Result<bool, Error> {
-        if self.spent > BUDGET || !self.fails(input)? {
+        if self.is_spent() || !self.fails(input)? {
             return Ok(false);
         }
         let exact = self.tester.exact_input();
@@ -142,7 +153,7 @@ impl Shrinker<'_> {
         if self.improves(input)? {
             return Ok(true);
         }
-        if self.spent > BUDGET {
+        if self.is_spent() {
             return Ok(false);
         }
         let mut rescheduler = Rescheduler::default();
@@ -178,7 +189,7 @@ impl Shrinker<'_> {
             let merges = merges(scenario).filter(|_| can_merge);
             cuts(scenario).into_iter().chain(merges).nth(next)
         };
-        while let Some(cut) = nth_cut(&self.best.scenario, next).filter(|_| self.spent <= BUDGET) {
+        while let Some(cut) = nth_cut(&self.best.scenario, next).filter(|_| !self.is_spent()) {
             if self.improves(&cut.applied_to(&self.best))?
                 || self.improves_nearby(&cut.applied_to(&self.anchored), effort)?
             {

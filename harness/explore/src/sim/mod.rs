@@ -30,9 +30,8 @@ pub(crate) use garbage::GarbageReach;
 pub(crate) use heap::ObjectId;
 pub(crate) use machine::{Machine, Place, Record};
 pub(crate) use panics::{catch_failure, install_hook};
-pub(crate) use step::{Action, CellId, Effects, SiteHash, Step, site_text};
+pub(crate) use step::{Action, CellId, Effects, SiteHash, Step, short_site, site_text};
 pub(crate) use trail::Note;
-#[allow(unused_imports)]
 pub(crate) use watch::{Phase, Watcher, Whereabouts};
 
 use crate::policy::Policy;
@@ -111,13 +110,11 @@ impl Simulator {
     }
 
     /// Has `watcher` follow the executions from now on.
-    #[allow(dead_code)]
     pub fn watch(&mut self, watcher: Option<Watcher>) {
         self.world.machine.borrow_mut().watcher = watcher;
     }
 
     /// How many executions have failed midway, and leaked what their threads held.
-    #[allow(dead_code)]
     pub fn abandoned(&self) -> u64 {
         self.abandoned
     }

@@ -28,7 +28,8 @@ pub(crate) fn install_hook() {
         let once = shuttle::scheduler::RoundRobinScheduler::new(1);
         shuttle::Runner::new(once, shuttle::Config::new()).run(|| {});
         panic::set_hook(Box::new(move |info| {
-            if !QUIET.get() {
+            // Where a panic aborts the process, nobody else gets to tell of it.
+            if !QUIET.get() || cfg!(panic = "abort") {
                 return outer(info);
             }
             let text = info.payload_as_str().unwrap_or("(not a string)").to_owned();

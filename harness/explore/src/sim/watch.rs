@@ -21,7 +21,6 @@ pub(crate) enum Phase {
 
 /// Where the subject's code is about to resume.
 #[derive(Clone, Copy, Debug)]
-#[allow(dead_code)]
 pub(crate) struct Whereabouts {
     pub thread: Thread,
     pub phase: Phase,

@@ -5,6 +5,7 @@
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::path::Path;
 // Each flag and the counter stand alone.
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
@@ -20,8 +21,8 @@ type Pattern = u16;
 /// What a thread shows that blocks every signal, as each does until it first runs.
 const ALL_BLOCKED: Pattern = Pattern::MAX;
 
-/// How many milliseconds such a thread gets to show its true pattern.
-const START_UP: u32 = 50;
+/// How many milliseconds a thread gets to start, or to end: a scope does not wait for the very end.
+const SETTLING: u32 = 200;
 
 /// By pattern: whether a thread that carries it has used a primitive of `txfuzz-sync`.
 static HAS_ACTED: [AtomicBool; 1 << Pattern::BITS] = [const { AtomicBool::new(false) }; _];
@@ -67,13 +68,31 @@ impl Mark {
         HAS_ACTED[usize::from(self.0)].store(false, Relaxed);
     }
 
-    /// Whether a marked thread other than this one is alive. That takes some tens of microseconds.
+    /// Whether a marked thread other than this one stays alive. A no takes some tens of microseconds.
     pub fn has_bearer(&self) -> bool {
         // SAFETY: it takes no argument and cannot fail.
         let me = unsafe { libc::gettid() }.to_string();
         let tasks = std::fs::read_dir("/proc/self/task").into_iter().flatten();
         let mut others = tasks.flatten().filter(|task| task.file_name() != *me);
-        others.any(|task| pattern_of(&task.path().join("status")) == Some(self.0))
+        others.any(|task| self.is_on(&task.path().join("status")) == Some(true))
+    }
+
+    /// `None` for a thread that has ended.
+    fn is_on(&self, status: &Path) -> Option<bool> {
+        let mut is_marked = false;
+        for _ in 0..SETTLING {
+            let status = std::fs::read_to_string(status).ok()?;
+            let field = |name| status.lines().find_map(|line| line.strip_prefix(name));
+            let blocked = u128::from_str_radix(field("SigBlk:")?.trim(), 16).ok()?;
+            let pattern = (blocked >> (SIGNALS.start - 1)) as Pattern;
+            let is_starting = pattern == ALL_BLOCKED && field("State:")?.trim().starts_with('R');
+            is_marked = pattern == self.0;
+            if !is_marked && !is_starting {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Some(is_marked)
     }
 }
 
@@ -84,21 +103,6 @@ impl Drop for Mark {
             set_own_pattern(before);
         }
     }
-}
-
-/// `None` for a thread that has ended.
-fn pattern_of(status: &std::path::Path) -> Option<Pattern> {
-    for _ in 0..START_UP {
-        let status = std::fs::read_to_string(status).ok()?;
-        let field = |name| status.lines().find_map(|line| line.strip_prefix(name));
-        let blocked = u128::from_str_radix(field("SigBlk:")?.trim(), 16).ok()?;
-        let pattern = (blocked >> (SIGNALS.start - 1)) as Pattern;
-        if pattern != ALL_BLOCKED || !field("State:")?.trim().starts_with('R') {
-            return Some(pattern);
-        }
-        std::thread::sleep(Duration::from_millis(1));
-    }
-    Some(ALL_BLOCKED)
 }
 
 fn own_mask() -> libc::sigset_t {

@@ -12,11 +12,12 @@ use txfuzz_check::{Checker, Explanation, History, Op, Status, Value, Verdict};
 
 use self::strays::Strays;
 use crate::failure::Failure;
+use crate::isolation::{Recorder, Stage, Tracer};
 use crate::judge::{Judge, Outcome};
 use crate::policy::{Planned, Policy};
 use crate::scenario::Scenario;
 use crate::schedule::{Input, Lasso};
-use crate::sim::{Machine, Simulator};
+use crate::sim::{Machine, Simulator, Watcher};
 use crate::{Case, Condition, Error, Target, races};
 
 /// Runs inputs on one target and judges them.
@@ -28,11 +29,11 @@ pub struct Tester {
     executions: u64,
     /// Whether an execution has taken a step inside an operation, or has failed.
     has_seen_inside: bool,
-    strays: Strays,
-    herald: Option<Herald>,
+    strays: Rc<Strays>,
+    recorder: Option<Recorder>,
+    /// The crash or hang that the last execution was ended just short of.
+    fatality: Option<Failure>,
 }
-
-type Herald = Box<dyn FnMut(&Input)>;
 
 impl Tester {
     /// Fails if the target's condition does not apply to its subject.
@@ -45,13 +46,24 @@ impl Tester {
             executions: 0,
             has_seen_inside: false,
             strays: Strays::new(),
-            herald: None,
+            recorder: None,
+            fatality: None,
         })
     }
 
     /// A tester of the same target, less its flaw.
     pub(crate) fn without_flaw(&self) -> Result<Self, Error> {
-        Self::new(&self.target.clone().without_flaw())
+        Ok(Self {
+            recorder: self.recorder.clone(),
+            ..Self::new(&self.target.clone().without_flaw())?
+        })
+    }
+
+    /// Has each execution written down before it runs, in case the process does not survive it.
+    #[must_use]
+    pub fn recorded_by(mut self, recorder: Recorder) -> Self {
+        self.recorder = Some(recorder);
+        self
     }
 
     /// Runs one execution and judges it. Fails if the subject is one that cannot be simulated.
@@ -69,17 +81,25 @@ impl Tester {
         lasso: Option<&Lasso>,
     ) -> Result<Outcome, Error> {
         self.end_blind_search()?;
-        self.simulate(scenario, policy, lasso)?;
+        let policy = match &mut self.recorder {
+            Some(recorder) => recorder.begin_under(&self.target, scenario, policy, lasso),
+            None => policy,
+        };
+        self.simulate(scenario, policy, lasso, None)?;
         self.conclude()
     }
 
     fn simulate_input(&mut self, input: &Input) -> Result<(), Error> {
-        if let Some(herald) = &mut self.herald {
-            herald(input);
-        }
+        let recorder = self.recorder.as_mut();
+        let tracer = recorder.and_then(|recorder| recorder.begin(&self.target, input));
         let Input { scenario, schedule } = input;
         self.planned.borrow_mut().load(schedule, scenario.threads());
-        self.simulate(scenario, self.planned.clone(), schedule.lasso.as_ref())
+        self.simulate(
+            scenario,
+            self.planned.clone(),
+            schedule.lasso.as_ref(),
+            tracer,
+        )
     }
 
     fn simulate(
@@ -87,15 +107,30 @@ impl Tester {
         scenario: &Scenario,
         policy: Rc<RefCell<dyn Policy>>,
         lasso: Option<&Lasso>,
+        tracer: Option<Tracer>,
     ) -> Result<(), Error> {
         self.executions += 1;
-        self.strays.before_execution();
-        self.simulator.run(scenario, policy, lasso)?;
-        self.strays.after_execution(self.executions, &self.target)
+        let tracer = tracer.map(|tracer| Rc::new(RefCell::new(tracer)));
+        let is_watched = self.strays.before_execution(self.executions) || tracer.is_some();
+        let watcher = is_watched.then(|| watcher(self.strays.clone(), tracer.clone()));
+        self.simulator.watch(watcher);
+        let simulated = self.simulator.run(scenario, policy, lasso);
+        self.enter(Stage::Searching);
+        simulated?;
+        self.fatality = tracer.and_then(|tracer| tracer.borrow().failure(&self.target, scenario));
+        self.strays.after_execution(&self.target)
+    }
+
+    fn enter(&self, stage: Stage) {
+        if let Some(recorder) = &self.recorder {
+            recorder.enter(stage);
+        }
     }
 
     fn conclude(&mut self) -> Result<Outcome, Error> {
+        self.enter(Stage::Judging);
         let outcome = self.outcome()?;
+        self.enter(Stage::Searching);
         self.has_seen_inside = self.has_seen_inside
             || matches!(outcome, Outcome::Fail(_))
             || sight::is_revealing(&self.last());
@@ -105,7 +140,8 @@ impl Tester {
     fn outcome(&mut self) -> Result<Outcome, Error> {
         let (machine, history) = (self.simulator.last(), self.simulator.history());
         let races = || races::find(&self.target, &machine.accesses);
-        let failure = machine.failure.clone().or_else(races);
+        let failure = self.fatality.take().or_else(|| machine.failure.clone());
+        let failure = failure.or_else(races);
         if let Some(failure) = failure.clone().filter(|_| !machine.is_history_complete()) {
             return Ok(Outcome::Fail(failure));
         }
@@ -137,9 +173,14 @@ impl Tester {
         self.judge.explain(&self.simulator.history(), failure)
     }
 
-    /// Has `herald` told of each input before it runs, in case the process does not survive it.
-    pub fn announce_to(&mut self, herald: impl FnMut(&Input) + 'static) {
-        self.herald = Some(Box::new(herald));
+    /// How many executions have failed midway, and leaked what their threads held.
+    pub fn abandoned(&self) -> u64 {
+        self.simulator.abandoned()
+    }
+
+    /// Whether enough processes have been spent on executions that crash or hang.
+    pub(crate) fn has_had_enough(&self) -> bool {
+        self.recorder.as_ref().is_some_and(Recorder::has_had_enough)
     }
 
     /// What is being tested.
@@ -181,6 +222,13 @@ impl Tester {
     pub(crate) fn last(&self) -> Ref<'_, Machine> {
         self.simulator.last()
     }
+}
+
+fn watcher(strays: Rc<Strays>, tracer: Option<Rc<RefCell<Tracer>>>) -> Watcher {
+    Box::new(move |at| {
+        strays.follow(at.phase);
+        tracer.as_ref()?.borrow_mut().see(at)
+    })
 }
 
 /// What becomes of a doubtful failure, given a second opinion.

@@ -98,6 +98,40 @@ mod real_threads {
     counter!(Sound, |this, amount| this.0.fetch_add(amount, SeqCst));
 
     #[test]
+    fn a_thread_that_lives_with_the_structure_is_refused() {
+        #[derive(Default)]
+        struct Attended(AtomicI64, #[expect(dead_code)] Idler);
+        counter!(Attended, |this, amount| this.0.fetch_add(amount, SeqCst));
+
+        #[derive(Default)]
+        struct Lazy(AtomicI64, OnceLock<Idler>);
+        counter!(Lazy, |this, amount| {
+            if amount > 0 {
+                this.1.get_or_init(Idler::default);
+            }
+            this.0.fetch_add(amount, SeqCst)
+        });
+
+        assert_refused(test::<Attended>().runs(1), "real threads");
+        assert_refused(test::<Lazy>(), "real threads");
+    }
+
+    #[test]
+    fn a_thread_that_only_helps_to_build_it_is_harmless() {
+        struct Helped(AtomicI64);
+        impl Default for Helped {
+            fn default() -> Self {
+                let count = AtomicI64::new(1);
+                thread::scope(|scope| drop(scope.spawn(|| count.store(0, SeqCst))));
+                Self(count)
+            }
+        }
+        counter!(Helped, |this, amount| this.0.fetch_add(amount, SeqCst));
+
+        assert_passes(test::<Helped>().runs(100));
+    }
+
+    #[test]
     fn a_scoped_thread_is_refused() {
         #[derive(Default)]
         struct Scoped(AtomicI64);
