@@ -74,17 +74,16 @@ impl<const N: usize> Bytes<N> {
 }
 
 impl BlackBox {
-    /// Says that `scenario` is about to run on `target`, whose number is the owner's to choose.
-    pub(super) fn begin(
-        &self,
-        (number, target): (usize, &Target),
-        (scenario, schedule): (&Scenario, &Schedule),
-        scratch: &mut Vec<u8>,
-    ) {
+    /// Sets the input of the executions to come.
+    pub(super) fn write(&self, scenario: &Scenario, schedule: &Schedule, scratch: &mut Vec<u8>) {
         scratch.clear();
         postcard::to_io(&(scenario, schedule), &mut *scratch).expect("inputs are plain data");
         self.input.clear();
         self.input.append(scratch);
+    }
+
+    /// Says that one is about to run on `target`, whose number is the owner's to choose.
+    pub(super) fn begin(&self, number: usize, target: &Target) {
         self.panics.clear();
         self.chosen.store(0, Relaxed);
         self.target.store(number, Relaxed);

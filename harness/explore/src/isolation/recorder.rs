@@ -9,7 +9,7 @@ use super::trace::{Fatalities, Tracer};
 use crate::Target;
 use crate::policy::{Choice, Policy};
 use crate::scenario::Scenario;
-use crate::schedule::{Input, Lasso, Schedule};
+use crate::schedule::{Input, Lasso};
 use crate::sim::Step;
 use crate::thread::Thread;
 
@@ -21,6 +21,8 @@ pub struct Recorder {
     black_box: Handle,
     number: usize,
     scratch: Vec<u8>,
+    /// What last ran under a policy, and as which execution. An exhaustive search repeats it.
+    steered: (Input, u64),
     /// If executions are traced step by step.
     fatalities: Option<Rc<Fatalities>>,
 }
@@ -32,6 +34,7 @@ impl Recorder {
             black_box: Rc::new(black_box),
             number,
             scratch: Vec::new(),
+            steered: Default::default(),
             fatalities: None,
         }
     }
@@ -46,7 +49,8 @@ impl Recorder {
 
     /// Returns what is to follow the execution of `input`, if anything.
     pub(crate) fn begin(&mut self, target: &Target, input: &Input) -> Option<Tracer> {
-        self.write(target, &input.scenario, &input.schedule);
+        (self.black_box).write(&input.scenario, &input.schedule, &mut self.scratch);
+        self.black_box.begin(self.number, target);
         let (black_box, fatalities) = (self.black_box.clone(), self.fatalities.clone()?);
         Some(Tracer::new(black_box, fatalities, target, input))
     }
@@ -59,21 +63,18 @@ impl Recorder {
         policy: Rc<RefCell<dyn Policy>>,
         lasso: Option<&Lasso>,
     ) -> Rc<RefCell<dyn Policy>> {
-        let schedule = Schedule {
-            lasso: lasso.cloned(),
-            ..Schedule::default()
-        };
-        self.write(target, scenario, &schedule);
+        let (input, execution) = &mut self.steered;
+        let is_written = *execution == self.black_box.executions()
+            && (&input.scenario, input.schedule.lasso.as_ref()) == (scenario, lasso);
+        if !is_written {
+            input.scenario.clone_from(scenario);
+            input.schedule.lasso = lasso.cloned();
+            (self.black_box).write(scenario, &input.schedule, &mut self.scratch);
+        }
+        self.black_box.begin(self.number, target);
+        *execution = self.black_box.executions();
         let black_box = self.black_box.clone();
         Rc::new(RefCell::new(Recorded { policy, black_box }))
-    }
-
-    fn write(&mut self, target: &Target, scenario: &Scenario, schedule: &Schedule) {
-        (self.black_box).begin(
-            (self.number, target),
-            (scenario, schedule),
-            &mut self.scratch,
-        );
     }
 
     pub(crate) fn enter(&self, stage: Stage) {
