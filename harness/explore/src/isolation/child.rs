@@ -117,7 +117,10 @@ fn record_panics(black_box: &'static BlackBox) {
         let text = info.payload_as_str().unwrap_or("(not a string)");
         let place = place.unwrap_or_default();
         black_box.add_panic(&format!("\nIt had panicked at {place}: {text}"));
-        outer(info);
+        // A backtrace on the way to an abort takes long enough to look like a hang.
+        if cfg!(panic = "unwind") {
+            outer(info);
+        }
     }));
 }
 
