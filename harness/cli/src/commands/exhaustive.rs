@@ -116,7 +116,8 @@ impl Exhaustive {
             cut: extent.cuts.is_lossy(),
             exhausted: extent.exhausted,
             bounds: format!(
-                "{programs}; {preemptions}; {memory} memory; {cuts}the \
+                "{programs}; {preemptions}; {memory} memory; {cuts}no switch \
+                 inside std's own primitives, such as its Arc; the \
                  structure's random choices as drawn from seed {seed}{trust}"
             ),
             programs: extent.programs,

@@ -139,8 +139,9 @@ impl Entry {
 
     /// Promises that the structure's whole state shows in its atomics: after the step that
     /// made it, an object changes only by atomic operations; threads carry nothing from one
-    /// transaction into the next; and nothing depends on the order of addresses. The exhaustive search can then visit each state once, instead of each schedule,
-    /// and it trusts the structure's [`Recap`](txfuzz_sync::Recap)s.
+    /// transaction into the next; nothing depends on the order of addresses; and a destructor frees
+    /// only what its own object alone leads to. The exhaustive search can then visit each state
+    /// once, instead of each schedule, and it trusts the structure's [`Recap`](txfuzz_sync::Recap)s.
     #[must_use]
     pub fn transparent(self) -> Self {
         Self {

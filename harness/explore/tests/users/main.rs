@@ -2,7 +2,11 @@
 
 mod barriers;
 mod blame;
+mod builds;
+mod endings;
 mod failures;
+mod garbage;
+mod primitives;
 mod real_threads;
 mod refusals;
 mod regressions;

@@ -3,6 +3,7 @@
 mod differential;
 mod recaps;
 mod reclamation;
+mod waiting;
 
 use std::sync::atomic::Ordering::SeqCst;
 

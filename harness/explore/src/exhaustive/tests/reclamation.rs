@@ -1,5 +1,7 @@
 //! Orders that only frees, deferred work and destructors can tell apart.
 
+use std::panic::{catch_unwind, resume_unwind};
+
 use txfuzz_sync::epoch::{self, Atomic, Owned};
 
 use super::*;
@@ -106,9 +108,9 @@ fn states_differ_in_garbage_that_a_destructor_reads() {
     assert_finds::<Garbage>(["write(0, 1)", "write(0, 2)"], Kind::Panic);
 }
 
-/// Cells whose writes are deferred, and so made by whichever thread unpins last.
+/// A write is deferred, and a read fails if that comes between its two loads.
 #[derive(Default)]
-struct Deferring(Cells<false>);
+struct Deferring(std::sync::Arc<AtomicI64>);
 
 impl Subject for Deferring {
     type Model = Memory;
@@ -118,27 +120,26 @@ impl Subject for Deferring {
     }
 
     fn run(&self, script: &Script<Memory>) -> Result<(), Abort> {
-        let guard = epoch::pin();
         script.each(|op| {
-            let (MemoryOp::Read(key) | MemoryOp::Write(key, _) | MemoryOp::Cas(key, ..)) = op;
-            let cell = &self.0.cells[key as usize];
-            if let MemoryOp::Write(_, value) = op {
-                // SAFETY: every pin ends with its transaction, and the work has run by then.
-                unsafe { guard.defer_unchecked(move || cell.store(value, SeqCst)) };
+            match (op, self.0.clone()) {
+                (MemoryOp::Write(_, value), cell) => {
+                    epoch::pin().defer(move || cell.store(value, SeqCst))
+                }
+                (_, cell) => assert_eq!(cell.load(SeqCst), cell.load(SeqCst)),
             }
-            Ok(cell.load(SeqCst).into())
+            Ok(Value::Null)
         })
     }
 }
 
 #[test]
-fn the_reduction_keeps_every_history_across_deferred_work() {
-    agrees_with_plain_search::<Deferring>(10, 2);
+fn deferred_work_is_tried_between_any_two_steps() {
+    assert_finds::<Deferring>(["write(0, 1)", "read(0)"], Kind::Panic);
 }
 
-/// Unlocks while a panic of its own unwinds.
+/// A write sets one cell after the other, while a panic of its own unwinds.
 #[derive(Default)]
-struct Unwinding(Mutex<()>);
+struct Unwinding([AtomicI64; 2]);
 
 impl Subject for Unwinding {
     type Model = Memory;
@@ -148,22 +149,27 @@ impl Subject for Unwinding {
     }
 
     fn run(&self, script: &Script<Memory>) -> Result<(), Abort> {
-        let unwound = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-            let _held = self.0.lock();
-            std::panic::resume_unwind(Box::new(()))
-        }));
-        script.each(|_| Ok(unwound.is_err().into()))
+        struct Finally<'a>(&'a Unwinding);
+        impl Drop for Finally<'_> {
+            fn drop(&mut self) {
+                self.0.0.iter().for_each(|cell| cell.store(1, SeqCst));
+            }
+        }
+        script.each(|op| {
+            if let MemoryOp::Write(..) = op {
+                let _ = catch_unwind(|| {
+                    let _finally = Finally(self);
+                    resume_unwind(Box::new(()))
+                });
+            }
+            assert!(self.0[0].load(SeqCst) <= self.0[1].load(SeqCst));
+            Ok(Value::Null)
+        })
     }
 }
 
 #[test]
-fn steps_that_nobody_chose_leave_the_space_open() {
-    for mut tester in testers::<Unwinding>() {
-        let space = Space::Scenario(&scenario(&tester, &["read(0)", "read(0)"]));
-        let (search, extent) = exhaust(&mut tester, space, None, 0, Budget::default()).unwrap();
-        assert_eq!(
-            (search.failure, search.undecided, extent.exhausted),
-            (None, 1, false)
-        );
-    }
+#[cfg(target_os = "linux")]
+fn a_thread_that_unwinds_is_interleaved() {
+    assert_finds::<Unwinding>(["write(0, 1)", "read(0)"], Kind::Panic);
 }
