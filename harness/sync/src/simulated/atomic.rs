@@ -272,6 +272,10 @@ pub struct AtomicPtr<T> {
 
 impl<T> AtomicPtr<T> {
     /// A new atomic.
+    #[allow(
+        clippy::not_unsafe_ptr_arg_deref,
+        reason = "it is stored, not followed"
+    )]
     pub const fn new(pointer: *mut T) -> Self {
         let atomic = Self {
             word: MaybeUninit::new(Word::new(0)),
