@@ -88,7 +88,7 @@ impl Footprint {
                 Effects::PINS,
                 Effects::UNPINS,
                 Effects::RETIRES,
-                Effects::FLUSHES,
+                Effects::COLLECTS,
                 Effects::FINISHES,
             ]
             .into_iter()

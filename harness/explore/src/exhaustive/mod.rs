@@ -157,6 +157,7 @@ impl<'t> Explorer<'t> {
     fn explore_collectors(&mut self, scenario: &Scenario) -> Result<End, Error> {
         let transactions = scenario.lanes.iter().flatten().count() as u32;
         let reach = self.sensitivity.garbage;
+        self.extent.cuts.collectors |= reach == GarbageReach::Steps;
         let choices = match reach {
             GarbageReach::Nothing => 1,
             // At once and at the very end are the worst times.

@@ -50,7 +50,9 @@ impl Order {
         let is_at_lock =
             |&earlier: &usize| later_wants.is_some() && self.steps[earlier].cell == step.cell;
         races.retain(|earlier| !is_at_lock(earlier));
-        races.extend(later_wants.and_then(|hold| self.last_chance(hold, later)));
+        if let Some(hold) = later_wants {
+            self.add_chances(hold, later, &mut races);
+        }
         self.races
             .extend(races.iter().map(|&earlier| (earlier, later)));
     }
@@ -84,19 +86,23 @@ impl Order {
     }
 
     /// A thread that asks for a lock at `request` cannot overtake a step that it has waited for.
-    /// This is the last access to the lock that it can.
-    fn last_chance(&self, hold: Hold, request: usize) -> Option<usize> {
+    /// Adds the accesses to the lock that it can, back to the last such write.
+    fn add_chances(&self, hold: Hold, request: usize, races: &mut SmallVec<[usize; 4]>) {
         let (before, Step { thread, cell, .. }) = (&self.steps[..request], self.steps[request]);
-        let arrival = before.iter().rposition(|own| own.thread == thread)?;
+        let arrival = before.iter().rposition(|own| own.thread == thread);
         let word_before = |at: usize| {
             let write = before[..at]
                 .iter()
                 .rfind(|step| step.cell == cell && step.writes());
             write.map_or(0, |write| write.value)
         };
-        let accesses = (0..request).rev().filter(|&at| before[at].cell == cell);
-        accesses
-            .take_while(|&at| !self.happens_before(at, arrival))
-            .find(|&at| !hold.is_blocked_by(word_before(at)))
+        for at in (0..request).rev().filter(|&at| before[at].cell == cell) {
+            let is_past = arrival.is_some_and(|arrival| self.happens_before(at, arrival));
+            let is_chance = !is_past && !hold.is_blocked_by(word_before(at));
+            races.extend(is_chance.then_some(at));
+            if before[at].writes() && (is_past || is_chance) {
+                break;
+            }
+        }
     }
 }

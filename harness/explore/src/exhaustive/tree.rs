@@ -247,14 +247,13 @@ impl Tree {
                            exhausted; draw its random bits from txfuzz_sync::random";
             return Err(Error::Usage(problem.into()));
         }
-        for at in self.order.steps.len()..self.path.len() {
-            let mut footprint = Footprint::new(&steps[at], self.sensitivity);
-            footprint.identity = steps[at].cell.and_then(|cell| machine.cell_identity(cell));
+        for (at, step) in (0..self.path.len()).zip(steps).skip(self.order.steps.len()) {
+            let footprint = self.footprint(step, machine);
             self.path[at]
                 .outcome
                 .get_or_insert(footprint)
                 .widen(&footprint);
-            self.order.push(steps[at], footprint, self.threads);
+            self.order.push(*step, footprint, self.threads);
             if self.max_preemptions.is_some() {
                 self.open_dependencies(at);
             }
@@ -268,6 +267,12 @@ impl Tree {
         Ok(())
     }
 
+    fn footprint(&self, step: &Step, machine: &Machine) -> Footprint {
+        let mut footprint = Footprint::new(step, self.sensitivity);
+        footprint.identity = step.cell.and_then(|cell| machine.cell_identity(cell));
+        footprint
+    }
+
     fn plan(&mut self, first_race: usize) {
         if self.max_preemptions.is_none() {
             // Old races too: their reversals take in the new steps.
@@ -278,9 +283,8 @@ impl Tree {
     /// A step that waits for a parked thread's lock is never taken here, but could come earlier.
     fn plan_for_blocked(&mut self, step: Step, machine: &Machine) {
         let (races, at) = (self.order.races.len(), self.path.len());
-        let mut footprint = Footprint::new(&step, self.sensitivity);
-        footprint.identity = step.cell.and_then(|cell| machine.cell_identity(cell));
-        self.order.push(step, footprint, self.threads);
+        self.order
+            .push(step, self.footprint(&step, machine), self.threads);
         self.plan(races);
         if self.max_preemptions.is_some() {
             self.open_dependencies(at);

@@ -178,8 +178,7 @@ impl Probe {
 
     fn note(&mut self, step: &Step) {
         let line = (step.site_hash(), step.action);
-        self.has_got_on |= self.lines.insert(line) && step.action != Action::Yield
-            || step.effects.has(Effects::FINISHES);
+        self.has_got_on |= self.lines.insert(line) || step.effects.has(Effects::FINISHES);
         if self.accesses.insert((line, step.cell)) && step.cell.is_some() {
             self.last_new_word = Some(self.steps);
         }
@@ -241,6 +240,7 @@ pub struct Cuts {
     drifting_waits: bool,
     retries: bool,
     pub(super) lags: bool,
+    pub(super) collectors: bool,
 }
 
 impl Cuts {
@@ -253,7 +253,7 @@ impl Cuts {
         }
     }
 
-    /// Whether more was left out than repetitions of a turn that changes nothing.
+    /// Whether it left out executions of the simulator, other than with more turns that change nothing.
     pub fn is_lossy(self) -> bool {
         self.drifting_waits || self.retries || self.lags
     }
@@ -276,6 +276,11 @@ impl Cuts {
             (
                 self.lags,
                 format!("a transaction has at most {MAX_LAGS} stale accesses"),
+            ),
+            (
+                self.collectors,
+                "only the scenario's threads run garbage, in a pin, a flush or after a transaction"
+                    .into(),
             ),
         ];
         let cut = clauses.into_iter().filter(|clause| clause.0);

@@ -166,7 +166,7 @@ impl Narrator<'_> {
         let step = self.machine.steps[index];
         let mut text = self.access(&step);
         match step.action {
-            Action::Begin => return None,
+            Action::Begin | Action::End => return None,
             Action::Load | Action::FailedUpdate => {
                 text += &format!(" -> {}", self.value(step.value))
             }

@@ -123,7 +123,11 @@ impl World {
 
     /// Runs all garbage that is due.
     pub(super) fn collect(&self) {
-        let next = || self.machine.borrow_mut().heap.take_due_garbage();
+        let next = || {
+            let mut machine = self.machine.borrow_mut();
+            machine.step().effects.add(Effects::COLLECTS);
+            machine.heap.take_due_garbage()
+        };
         while let Some(garbage) = next() {
             self.run_garbage(garbage);
         }

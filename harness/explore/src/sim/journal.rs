@@ -1,6 +1,6 @@
 //! Records the events of simulated transactions.
 
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use txfuzz_check::Event;
 
@@ -14,8 +14,10 @@ use crate::thread::Thread;
 
 impl Journal for World {
     fn record(&self, event: Event) -> Stamp {
-        if let Event::Begin = event {
-            self.begin();
+        match event {
+            Event::Begin => self.begin(),
+            Event::Commit | Event::Abort => self.end(),
+            _ => {}
         }
         let mut machine = self.machine.borrow_mut();
         let thread = machine.current;
@@ -124,6 +126,23 @@ impl World {
             for (record, (_, event)) in events {
                 self.append(record.thread, event.cloned());
                 machine.records.push(record);
+            }
+        }
+    }
+
+    /// An end synchronises with later begins. So if others can see the last step, they must get the
+    /// chance to begin in between.
+    #[inline]
+    fn end(&self) {
+        let mut machine = self.machine.borrow_mut();
+        if machine.is_weak && machine.current != Thread::MAIN {
+            let last = *machine.step();
+            drop(machine);
+            if last.writes()
+                || last.site.is_some() && last.order == SeqCst
+                || last.effects.has(Effects::PINS)
+            {
+                self.take_step(Action::End, Relaxed, None, None, |_| ());
             }
         }
     }

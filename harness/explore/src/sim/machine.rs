@@ -433,7 +433,9 @@ impl Machine {
     /// Sums up who did what to which word, but not on which line, so it outlives a reformatting.
     /// Reproducers store it: the function, FNV-1a, must stay as it is.
     pub fn fingerprint(&self) -> u64 {
-        self.steps.iter().fold(0xCBF2_9CE4_8422_2325, |hash, step| {
+        // A schedule fits with or without the steps that only end a transaction.
+        let steps = self.steps.iter().filter(|step| step.action != Action::End);
+        steps.fold(0xCBF2_9CE4_8422_2325, |hash, step| {
             let cell = step.cell.map_or(0, |cell| u64::from(cell.0) + 1);
             let summary = cell << 16 | step.action.code() << 8 | step.thread.index() as u64;
             (hash ^ summary).wrapping_mul(0x0100_0000_01B3)

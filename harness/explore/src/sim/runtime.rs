@@ -124,7 +124,6 @@ impl Runtime for World {
     }
 
     fn flush(&self) {
-        (self.machine.borrow_mut().step().effects).add(Effects::FLUSHES);
         self.collect();
     }
 

@@ -77,7 +77,7 @@ impl Step {
 
     /// Whether shuttle's own primitives took it, so that it could have touched anything.
     pub fn is_opaque(&self) -> bool {
-        self.site.is_none() && self.action != Action::Begin
+        self.site.is_none() && !matches!(self.action, Action::Begin | Action::End)
     }
 
     /// How it asks for a lock, if it is a step that may have to wait for one.
@@ -115,6 +115,8 @@ pub(crate) enum Action {
     Queue,
     /// A thread that is not pinned follows a pointer.
     Dereference,
+    /// On weak memory, a transaction ends, which is a while after others could see its last step.
+    End,
 }
 
 impl Action {
@@ -134,6 +136,7 @@ impl Action {
             Self::Opaque => 10,
             Self::Queue => 11,
             Self::Dereference => 12,
+            Self::End => 13,
         }
     }
 }
@@ -150,6 +153,7 @@ impl fmt::Display for Action {
             Self::Lock(Hold::Shared) => "lock to read",
             Self::Queue => "wait for the readers of",
             Self::Dereference => "dereference",
+            Self::End => "end",
             Self::Unlock => "unlock",
             Self::Fence => "fence",
             Self::Pin => "pin",
@@ -189,8 +193,8 @@ impl Effects {
     pub const COMMITS: Self = Self(1 << 8);
     /// It freed, at once, an object that another thread has used. No pin protects against that.
     pub const FREES_SHARED: Self = Self(1 << 9);
-    /// It flushes, and so runs whatever garbage is due.
-    pub const FLUSHES: Self = Self(1 << 10);
+    /// It looks for garbage that is due.
+    pub const COLLECTS: Self = Self(1 << 10);
     /// It is a weak exchange that fails though it found what it wanted.
     pub const FAILS_SPURIOUSLY: Self = Self(1 << 11);
     /// On weak memory, it has synchronised with all threads.

@@ -33,6 +33,8 @@ pub struct Tester {
     recorder: Option<Recorder>,
     /// The crash or hang that the last execution was ended just short of.
     fatality: Option<Failure>,
+    #[cfg(test)]
+    pub(crate) test_watcher: Option<fn(&crate::sim::Whereabouts) -> Option<Failure>>,
 }
 
 impl Tester {
@@ -48,6 +50,8 @@ impl Tester {
             strays: Strays::new(),
             recorder: None,
             fatality: None,
+            #[cfg(test)]
+            test_watcher: None,
         })
     }
 
@@ -113,6 +117,8 @@ impl Tester {
         let tracer = tracer.map(|tracer| Rc::new(RefCell::new(tracer)));
         let is_watched = self.strays.before_execution(self.executions) || tracer.is_some();
         let watcher = is_watched.then(|| watcher(self.strays.clone(), tracer.clone()));
+        #[cfg(test)]
+        let watcher = (self.test_watcher.map(|watcher| Box::new(watcher) as _)).or(watcher);
         self.simulator.watch(watcher);
         let simulated = self.simulator.run(scenario, policy, lasso);
         self.enter(Stage::Searching);

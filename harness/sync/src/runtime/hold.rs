@@ -4,7 +4,6 @@
 const HOLDERS: u64 = u32::MAX as u64;
 /// A writer waits for the readers, and holds new ones up.
 const QUEUED: u64 = 1 << 32;
-pub(crate) const POISONED: u64 = 1 << 33;
 
 /// How a lock is held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -40,12 +39,10 @@ impl Hold {
     pub fn released(self, word: u64) -> u64 {
         match self {
             Self::Shared if word & HOLDERS > 1 => word - 1,
-            _ => word & POISONED,
+            _ => 0,
         }
     }
 
-    /// The lock's word after its writer has become a reader.
-    pub(crate) fn downgraded(word: u64) -> u64 {
-        Self::Exclusive.released(word) + 1
-    }
+    /// The word of a lock that has one reader.
+    pub(crate) const ONE_READER: u64 = 1;
 }

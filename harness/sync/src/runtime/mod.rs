@@ -1,6 +1,6 @@
 //! The seam between the primitives and `txfuzz-explore`. Nothing here is public API.
 
-pub(crate) mod hold;
+mod hold;
 mod newcomer;
 pub(crate) mod party;
 pub(crate) mod shadow;

@@ -33,26 +33,26 @@ macro_rules! lock {
 
             /// Takes the data out.
             pub fn into_inner(self) -> LockResult<T> {
-                self.raw.checked(self.data.into_inner())
+                self.raw.poison.check_owner(self.data.into_inner())
             }
         }
 
         impl<T: ?Sized> $name<T> {
             /// Gives the owner plain access.
             pub fn get_mut(&mut self) -> LockResult<&mut T> {
-                self.raw.checked(self.data.get_mut())
+                self.raw.poison.check_owner(self.data.get_mut())
             }
 
             /// Whether a thread has panicked while it had the lock to itself.
             #[track_caller]
             pub fn is_poisoned(&self) -> bool {
-                self.raw.is_poisoned()
+                self.raw.poison.is_set()
             }
 
             /// Forgets that it has.
             #[track_caller]
             pub fn clear_poison(&self) {
-                self.raw.clear_poison();
+                self.raw.poison.clear();
             }
         }
 
@@ -78,7 +78,7 @@ macro_rules! lock {
                         fields.field("data", &format_args!("<locked>"))
                     }
                 };
-                fields.field("poisoned", &self.raw.checked(()).is_err());
+                fields.field("poisoned", &self.is_poisoned());
                 fields.finish_non_exhaustive()
             }
         }
@@ -92,14 +92,16 @@ macro_rules! guard {
             /// Waits for the lock.
             #[track_caller]
             pub fn $wait(&self) -> LockResult<$name<'_, T>> {
-                self.raw.checked($name::new(self, self.raw.wait($hold)))
+                self.raw
+                    .poison
+                    .check_holder($name::new(self, self.raw.wait($hold)))
             }
 
             /// Takes the lock if that needs no waiting.
             #[track_caller]
             pub fn $attempt(&self) -> TryLockResult<$name<'_, T>> {
                 let raw = self.raw.attempt($hold).ok_or(TryLockError::WouldBlock)?;
-                Ok(self.raw.checked($name::new(self, raw))?)
+                Ok(self.raw.poison.check_holder($name::new(self, raw))?)
             }
         }
 

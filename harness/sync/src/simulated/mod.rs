@@ -4,6 +4,7 @@ pub mod atomic;
 pub mod counted;
 pub mod epoch;
 mod lock;
+mod poison;
 mod raw_lock;
 mod word;
 

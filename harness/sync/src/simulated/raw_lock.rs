@@ -5,13 +5,14 @@ use std::panic::Location;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{self as real, LockResult, PoisonError, TryLockError, TryLockResult};
 
-use crate::runtime::hold::POISONED;
+use super::poison::Poison;
 use crate::runtime::party::{Entrance, Party, Tenancy};
 use crate::runtime::{self, Hold, Site, Word};
 
 /// The orderings are those of `std`'s locks.
 pub(super) struct RawLock {
-    /// The poison, and the holders among simulated threads.
+    pub poison: Poison,
+    /// The holders among simulated threads.
     word: Word,
     tenancy: Tenancy,
     /// For real threads. Its own poison means nothing.
@@ -49,6 +50,7 @@ fn ignore_poison<G>(taken: LockResult<G>) -> G {
 impl RawLock {
     pub const fn new() -> Self {
         Self {
+            poison: Poison::new(),
             word: Word::new(0),
             tenancy: Tenancy::vacant(),
             gate: real::RwLock::new(()),
@@ -97,9 +99,9 @@ impl RawLock {
 
     fn enter(&self, party: Party) -> Option<()> {
         let is_first = self.tenancy.enter(party)? == Entrance::First;
-        if is_first && self.word.peek() & !POISONED != 0 {
+        if is_first {
             // Whoever the word counts was abandoned.
-            self.word.bits.fetch_and(POISONED, Relaxed);
+            self.word.bits.store(0, Relaxed);
         }
         Some(())
     }
@@ -121,25 +123,6 @@ impl RawLock {
             site: Location::caller(),
         }
     }
-
-    /// `value`, as an error if the lock is poisoned. For the lock's holder or owner.
-    pub fn checked<T>(&self, value: T) -> LockResult<T> {
-        // With `panic = "abort"` nothing is ever poisoned, and `PoisonError::new` would panic.
-        match self.word.peek() & POISONED {
-            0 => Ok(value),
-            _ => Err(PoisonError::new(value)),
-        }
-    }
-
-    #[track_caller]
-    pub fn is_poisoned(&self) -> bool {
-        self.word.load(Relaxed) & POISONED != 0
-    }
-
-    #[track_caller]
-    pub fn clear_poison(&self) {
-        self.word.modify(Relaxed, |bits| bits & !POISONED);
-    }
 }
 
 impl RawGuard<'_> {
@@ -150,7 +133,7 @@ impl RawGuard<'_> {
             Some(Pass::Write(pass)) => {
                 self.pass = Some(Pass::Read(real::RwLockWriteGuard::downgrade(pass)));
             }
-            _ => drop(self.lock.word.modify(Release, Hold::downgraded)),
+            _ => drop(self.lock.word.modify(Release, |_| Hold::ONE_READER)),
         }
         self.hold = Hold::Shared;
     }
@@ -160,7 +143,7 @@ impl Drop for RawGuard<'_> {
     fn drop(&mut self) {
         let (word, hold) = (&self.lock.word, self.hold);
         if hold == Hold::Exclusive && !self.was_panicking && std::thread::panicking() {
-            word.modify_at(Relaxed, |bits| bits | POISONED, self.site);
+            self.lock.poison.set(self.site);
         }
         match runtime::current() {
             _ if self.party == Party::REAL => {}

@@ -3,7 +3,7 @@
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::runtime::{self, Exchange, Site, Word};
+use crate::runtime::{self, Exchange, Word};
 
 impl Word {
     pub(crate) const fn new(bits: u64) -> Self {
@@ -58,53 +58,26 @@ impl Word {
         is_weak: bool,
         change: impl Fn(u64) -> Option<u64>,
     ) -> Result<u64, u64> {
-        assert_load_order(failure);
-        let exchange = Exchange {
-            success,
-            failure,
-            is_weak,
-        };
-        self.exchange_at(exchange, change, Location::caller())
-    }
-
-    #[inline]
-    fn exchange_at(
-        &self,
-        exchange: Exchange,
-        change: impl Fn(u64) -> Option<u64>,
-        site: Site,
-    ) -> Result<u64, u64> {
         if let Some(runtime) = runtime::current() {
-            return runtime.update(self, exchange, &change, site);
+            assert_load_order(failure);
+            let exchange = Exchange {
+                success,
+                failure,
+                is_weak,
+            };
+            return runtime.update(self, exchange, &change, Location::caller());
         }
         runtime::delay();
-        self.bits
-            .fetch_update(exchange.success, exchange.failure, change)
+        self.bits.fetch_update(success, failure, change)
     }
 
     /// A read-modify-write that cannot fail.
     #[inline]
     #[track_caller]
     pub(crate) fn modify(&self, order: Ordering, change: impl Fn(u64) -> u64) -> u64 {
-        self.modify_at(order, change, Location::caller())
-    }
-
-    /// The same for a destructor, which does not know its caller.
-    #[inline]
-    pub(crate) fn modify_at(
-        &self,
-        order: Ordering,
-        change: impl Fn(u64) -> u64,
-        site: Site,
-    ) -> u64 {
         // Relaxed: the failure ordering is only that of a retry, whose value is thrown away.
-        let exchange = Exchange {
-            success: order,
-            failure: Ordering::Relaxed,
-            is_weak: false,
-        };
         let (Ok(before) | Err(before)) =
-            self.exchange_at(exchange, |bits| Some(change(bits)), site);
+            self.update(order, Ordering::Relaxed, |bits| Some(change(bits)));
         before
     }
 

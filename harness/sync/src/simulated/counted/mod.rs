@@ -1,5 +1,5 @@
-//! `Arc` and `Weak`. Those of `std` do the counting; each operation first takes one step, with
-//! `std`'s orderings, on a word that mirrors both counts.
+//! `Arc` and `Weak`. Those of `std` do the counting; each operation first takes its steps, with
+//! `std`'s orderings, on words that mirror the counts.
 
 mod counts;
 mod traits;
@@ -7,9 +7,9 @@ mod traits;
 use std::mem::ManuallyDrop;
 use std::pin::Pin;
 use std::sync as real;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-use self::counts::{Counts, STRONG, WEAK, acquire, forget_predecessor, strong, weak};
+use self::counts::{Count, acquire, forget_predecessor};
 
 /// Like [`std::sync::Arc`].
 pub struct Arc<T: ?Sized>(ManuallyDrop<real::Arc<T>>);
@@ -40,7 +40,7 @@ impl<T> Arc<T> {
     /// The value, if this is its only owner.
     #[track_caller]
     pub fn try_unwrap(this: Self) -> Result<T, Self> {
-        if !Self::counts(&this).allow(Relaxed, |counts| (strong(counts) == 1).then_some(0)) {
+        if !Self::strong(&this).allows(Relaxed, |count| (count == 1).then_some(0)) {
             return Err(this);
         }
         acquire();
@@ -50,7 +50,7 @@ impl<T> Arc<T> {
     /// The value, if this was its last owner.
     #[track_caller]
     pub fn into_inner(this: Self) -> Option<T> {
-        Self::counts(&this).give_up();
+        Self::give_up(&this);
         real::Arc::into_inner(Self::into_real(this))
     }
 }
@@ -59,9 +59,10 @@ impl<T: Clone> Arc<T> {
     /// The value, which is first cloned if it has another owner.
     #[track_caller]
     pub fn make_mut(this: &mut Self) -> &mut T {
-        let keep =
-            |counts| (strong(counts) == 1).then_some(if counts == STRONG { counts } else { 0 });
-        if !Self::counts(this).allow(Acquire, keep) {
+        // With weak pointers, the value moves and leaves them dangling.
+        let is_moving = Self::weak(this).read(Relaxed) > 0;
+        let take = |count| (count == 1).then_some(u64::from(!is_moving));
+        if !Self::strong(this).allows(Acquire, take) {
             *this = Self::new(T::clone(this));
         }
         let before = Self::as_ptr(this);
@@ -89,9 +90,19 @@ impl<T: ?Sized> Arc<T> {
         Self(ManuallyDrop::new(real))
     }
 
-    fn counts(Self(real): &Self) -> Counts {
-        let (strong, weak) = (real::Arc::strong_count(real), real::Arc::weak_count(real));
-        Counts::new(real::Arc::as_ptr(real), strong, weak)
+    fn strong(this: &Self) -> Count {
+        Count::strong(Self::as_ptr(this), real::Arc::strong_count(&this.0))
+    }
+
+    fn weak(this: &Self) -> Count {
+        Count::weak(Self::as_ptr(this), real::Arc::weak_count(&this.0))
+    }
+
+    #[track_caller]
+    fn give_up(this: &Self) {
+        if Self::strong(this).decrement() {
+            acquire();
+        }
     }
 
     fn into_real(this: Self) -> real::Arc<T> {
@@ -102,27 +113,27 @@ impl<T: ?Sized> Arc<T> {
     /// A pointer that does not keep the object alive.
     #[track_caller]
     pub fn downgrade(this: &Self) -> Weak<T> {
-        Self::counts(this).add(Acquire, WEAK);
+        Self::weak(this).increment(Acquire);
         Weak(real::Arc::downgrade(&this.0))
     }
 
     /// How many owners the object has.
     #[track_caller]
     pub fn strong_count(this: &Self) -> usize {
-        strong(Self::counts(this).read())
+        Self::strong(this).read(Relaxed)
     }
 
     /// How many [`Weak`]s point at it.
     #[track_caller]
     pub fn weak_count(this: &Self) -> usize {
-        weak(Self::counts(this).read())
+        Self::weak(this).read(Relaxed)
     }
 
     /// The object, if nothing else points at it.
     #[track_caller]
     pub fn get_mut(this: &mut Self) -> Option<&mut T> {
-        let is_unique =
-            Self::counts(this).allow(Acquire, |counts| (counts == STRONG).then_some(counts));
+        let is_unique = Self::weak(this).allows(Acquire, |count| (count == 0).then_some(0))
+            && Self::strong(this).read(Acquire) == 1;
         real::Arc::get_mut(&mut this.0).filter(|_| is_unique)
     }
 
@@ -174,14 +185,14 @@ impl<T: ?Sized> Arc<T> {
 impl<T: ?Sized> Clone for Arc<T> {
     #[track_caller]
     fn clone(&self) -> Self {
-        Self::counts(self).add(Relaxed, STRONG);
+        Self::strong(self).increment(Relaxed);
         Self(self.0.clone())
     }
 }
 
 impl<T: ?Sized> Drop for Arc<T> {
     fn drop(&mut self) {
-        Self::counts(self).give_up();
+        Self::give_up(self);
         // SAFETY: the field is not used again.
         drop_counted_share(unsafe { ManuallyDrop::take(&mut self.0) });
     }
@@ -203,28 +214,34 @@ impl<T> Weak<T> {
 }
 
 impl<T: ?Sized> Weak<T> {
-    fn counts(&self) -> Counts {
-        Counts::new(self.as_ptr(), self.0.strong_count(), self.0.weak_count())
+    fn strong(&self) -> Count {
+        Count::strong(self.as_ptr(), self.0.strong_count())
+    }
+
+    fn weak(&self) -> Count {
+        Count::weak(self.as_ptr(), self.0.weak_count())
     }
 
     /// A share of the object, unless it is gone.
     #[track_caller]
     pub fn upgrade(&self) -> Option<Arc<T>> {
-        let share = |counts| (strong(counts) > 0).then_some(counts + STRONG);
-        let is_alive = self.counts().allow(Acquire, share);
+        let is_alive = self
+            .strong()
+            .allows(Acquire, |count| (count > 0).then_some(count + 1));
         is_alive.then(|| self.0.upgrade().map(Arc::of))?
     }
 
     /// How many owners the object has.
     #[track_caller]
     pub fn strong_count(&self) -> usize {
-        strong(self.counts().read())
+        self.strong().read(Relaxed)
     }
 
     /// How many `Weak`s point at it, or zero if it is gone.
     #[track_caller]
     pub fn weak_count(&self) -> usize {
-        weak(self.counts().read())
+        let count = self.weak().read(Acquire);
+        if self.strong_count() == 0 { 0 } else { count }
     }
 
     /// Whether both point at one object.
@@ -255,14 +272,13 @@ impl<T: ?Sized> Weak<T> {
 impl<T: ?Sized> Clone for Weak<T> {
     #[track_caller]
     fn clone(&self) -> Self {
-        self.counts().add(Relaxed, WEAK);
+        self.weak().increment(Relaxed);
         Self(self.0.clone())
     }
 }
 
 impl<T: ?Sized> Drop for Weak<T> {
     fn drop(&mut self) {
-        self.counts()
-            .step(Release, |counts| Some(counts.saturating_sub(WEAK)));
+        self.weak().decrement();
     }
 }

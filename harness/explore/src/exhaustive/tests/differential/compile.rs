@@ -229,17 +229,21 @@ impl<'a> Compiler<'a> {
                 None
             }
         };
-        let fused = |location, effect, which| {
+        let access = |location, effect, which, is_fused| {
             Access(code::Access {
                 location,
                 effect,
                 order: Relaxed,
                 into: Some(seen(op.id, which)),
-                is_fused: true,
+                is_fused,
             })
         };
-        self.emit([fused(Location::Poison(lock), Effect::Load, 1)]);
-        self.emit([fused(Location::Guarded(lock), count, 0)]);
+        // Otherwise the poison cannot change under the lock, and the states are fewer.
+        let is_steady = !self
+            .program
+            .has(|verb| matches!(verb, Verb::ClearPoison(_)));
+        self.emit([access(Location::Poison(lock), Effect::Load, 1, is_steady)]);
+        self.emit([access(Location::Guarded(lock), count, 0, true)]);
         self.within(Scope::Held(lock, hold), &op.body);
         if hold == Hold::Downgraded {
             self.within(Scope::Held(lock, Hold::Shared), &op.tail);

@@ -4,7 +4,7 @@
 //! `TXFUZZ_PROGRAMS` says how many programs to run, and `TXFUZZ_FIRST_SEED` which is the first:
 //!
 //! ```sh
-//! TXFUZZ_PROGRAMS=1000000 cargo test --release -p txfuzz-explore --lib random_programs -- --include-ignored --nocapture
+//! TXFUZZ_PROGRAMS=1000000 cargo test --release -p txfuzz-explore --lib random_programs -- --nocapture
 //! ```
 
 mod axiomatic;
@@ -61,7 +61,6 @@ fn explain(seed: u64, check: Check) -> String {
 }
 
 #[test]
-#[ignore = "fails: the reduction loses outcomes of a few programs in ten thousand"]
 fn random_programs_show_no_difference() {
     let (mut comparer, mut differences) = (Comparer::new(), Vec::new());
     for seed in seeds() {

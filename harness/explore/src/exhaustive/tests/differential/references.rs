@@ -107,9 +107,6 @@ fn each_gap_loses_an_outcome_that_the_others_keep() {
     let reader = [Load(Y, Relaxed), Load(X, SeqCst)];
     let writer = [Store(X, 2, SeqCst), signal];
     Litmus(&[&[&writer], &[&reader]], &[1, 0], [2, 1]).assert_lost_to(Gap::SeqCstInRunningOrder);
-
-    let readers: [&[Verb]; 2] = [&[Load(Y, Relaxed)], &[Load(X, Relaxed)]];
-    Litmus(&[&[&[store, signal]], &readers], &[1, 0], [2, 1]).assert_lost_to(Gap::EndsWithLastStep);
 }
 
 /// Real threads can be switched in more places than there are steps. Returns an outcome that only they
@@ -131,15 +128,16 @@ fn lost_to_steps(program: &Program) -> Option<String> {
     fine.beyond(&coarse)
 }
 
-#[track_caller]
-fn assert_steps_lose_nothing(is_chosen: impl Fn(&Program) -> bool) {
+/// Garbage is left out: real threads have bystanders to run it at any time, and a scenario has none.
+#[test]
+fn finer_steps_add_no_outcome() {
     // With every pin and unpin a step, bigger programs have too many states.
     let is_small =
         |program: &Program| program.transactions().count() == 2 && program.ops().count() < 10;
     let mut compared = 0;
     for seed in seeds() {
         let program = generate::program(seed);
-        if !is_small(&program) || !is_chosen(&program) {
+        if !is_small(&program) || program.has(Verb::makes_garbage) {
             continue;
         }
         if lost_to_steps(&program).is_some() {
@@ -152,19 +150,4 @@ fn assert_steps_lose_nothing(is_chosen: impl Fn(&Program) -> bool) {
         compared += 1;
     }
     assert!(compared >= seeds().count() / 25, "only {compared} programs");
-}
-
-fn makes_garbage_or_clears_poison(program: &Program) -> bool {
-    program.has(|verb| verb.makes_garbage() || matches!(verb, Verb::ClearPoison(_)))
-}
-
-#[test]
-fn finer_steps_add_no_outcome() {
-    assert_steps_lose_nothing(|program| !makes_garbage_or_clears_poison(program));
-}
-
-#[test]
-#[ignore = "fails: collecting garbage, and reading a lock's poison, are no steps of their own"]
-fn finer_steps_add_no_outcome_to_garbage_or_poison() {
-    assert_steps_lose_nothing(makes_garbage_or_clears_poison);
 }

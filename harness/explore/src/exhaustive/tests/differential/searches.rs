@@ -8,7 +8,7 @@ use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
 use super::program::{Behaviour, MAX_TRANSACTIONS, Program, Verb};
-use super::subject::{IDLE, OUTCOMES, PROGRAM, Runner};
+use super::subject::{IDLE, OUTCOMES, PROGRAM, Runner, note_end};
 use crate::exhaustive::Explorer;
 use crate::judge::Outcome;
 use crate::policy::{Choice, Policy};
@@ -45,7 +45,11 @@ impl Simulators {
     pub fn new() -> Self {
         let entry = Entry::new::<Runner>("program").keys(0..MAX_TRANSACTIONS as i64);
         let target = Target::new(&entry.claims(Condition::Invariants).patience(PATIENCE));
-        let on = |memory| Tester::new(&target.clone().on(memory)).unwrap();
+        let on = |memory| {
+            let mut tester = Tester::new(&target.clone().on(memory)).unwrap();
+            tester.test_watcher = Some(note_end);
+            tester
+        };
         Self {
             sc: on(MemoryModel::Sc),
             weak: on(MemoryModel::Weak),

@@ -7,9 +7,12 @@ use std::sync::{Arc, LockResult, OnceLock, PoisonError, TryLockError, TryLockRes
 
 use txfuzz_sync::atomic::{AtomicU8, fence};
 use txfuzz_sync::epoch::{self, Atomic, Guard, Owned};
+use txfuzz_sync::hint::spin_loop;
 use txfuzz_sync::{Mutex, RwLock, RwLockWriteGuard, counted};
 
 use super::program::*;
+use crate::failure::Failure;
+use crate::sim::Whereabouts;
 use crate::{Abort, Memory, MemoryOp, Script, Subject, Value};
 
 thread_local! {
@@ -19,6 +22,17 @@ thread_local! {
     pub static OUTCOMES: RefCell<Vec<Outcome>> = RefCell::default();
     /// A bit for each thread that has gone round the endless loop that it is in.
     pub static IDLE: Cell<u8> = Cell::default();
+    /// A bit for each transaction that has ended.
+    static ENDED: Cell<u8> = Cell::default();
+    /// For each thread, the bit of the transaction that it has last returned from.
+    static RETURNED: RefCell<[u8; MAX_TRANSACTIONS]> = RefCell::default();
+}
+
+/// A transaction may end a step after it returns. That is when its thread is next heard of.
+pub fn note_end(whereabouts: &Whereabouts) -> Option<Failure> {
+    let thread = whereabouts.thread.index().checked_sub(1)?;
+    ENDED.set(ENDED.get() | RETURNED.with_borrow(|returned| returned[thread]));
+    None
 }
 
 /// `write(t, n)` runs transaction `n` of the program as its thread `t`.
@@ -34,13 +48,7 @@ struct Shared {
     words: [AtomicU8; WORDS],
     mutexes: [Mutex<u8>; 2],
     rw_locks: [RwLock<u8>; 2],
-    log: Plain<Log>,
-}
-
-#[derive(Default)]
-struct Log {
-    outcome: Outcome,
-    ended: u8,
+    outcome: Plain<Outcome>,
 }
 
 /// The test's own books, which the simulator does not see. No step is taken while one is open.
@@ -93,12 +101,14 @@ impl Subject for Runner {
     fn new() -> Self {
         let program = PROGRAM.with_borrow(|program| program.clone().unwrap());
         IDLE.set(0);
+        ENDED.set(0);
+        RETURNED.take();
         let shared = Arc::new(Shared {
             program,
             words: Default::default(),
             mutexes: Default::default(),
             rw_locks: Default::default(),
-            log: Plain::default(),
+            outcome: Plain::default(),
         });
         let (program, mut handles) = (&shared.program, Vec::new());
         if program.has(|verb| matches!(verb, Verb::Counted(_))) {
@@ -121,21 +131,21 @@ impl Subject for Runner {
     }
 
     fn run(&self, script: &Script<Memory>) -> Result<(), Abort> {
-        script.each(|op| {
-            if let MemoryOp::Write(thread, number) = op {
-                let (number, shared) = (number as usize, &self.shared);
-                shared
-                    .log
-                    .with(|log| log.outcome.preceded_by[number] = log.ended);
-                let scope = Scope {
-                    home: Some((self, thread as usize)),
-                    ..Scope::detached(shared)
-                };
-                scope.run(shared.program.transactions().nth(number).unwrap());
-                shared.log.with(|log| log.ended |= 1 << number);
-            }
+        let Some(MemoryOp::Write(thread, number)) = script.operations().next() else {
+            return script.each(|_| Ok(Value::Null));
+        };
+        let (thread, number, shared) = (thread as usize, number as usize, &self.shared);
+        script.each(|_| {
+            (shared.outcome).with(|outcome| outcome.preceded_by[number] = ENDED.get());
+            let scope = Scope {
+                home: Some((self, thread)),
+                ..Scope::detached(shared)
+            };
+            scope.run(shared.program.transactions().nth(number).unwrap());
             Ok(Value::Null)
-        })
+        })?;
+        RETURNED.with_borrow_mut(|returned| returned[thread] = 1 << number);
+        Ok(())
     }
 }
 
@@ -148,7 +158,7 @@ impl Drop for Runner {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        let mut outcome = self.log.with(|log| log.outcome);
+        let mut outcome = self.outcome.with(|outcome| *outcome);
         outcome.words = self.words.each_ref().map(|word| word.load(SeqCst));
         OUTCOMES.with_borrow_mut(|outcomes| outcomes.push(outcome));
     }
@@ -163,9 +173,9 @@ impl Drop for Garbage {
 
 impl Drop for Payload {
     fn drop(&mut self) {
-        let Shared { program, log, .. } = &*self.0;
+        let program = &self.0.program;
         // Once all transactions have ended, it is the subject that drops the handles.
-        if log.with(|log| log.ended.count_ones() as usize) < program.transactions().count() {
+        if (ENDED.get().count_ones() as usize) < program.transactions().count() {
             Scope::detached(&self.0).run(&program.destructor);
         }
     }
@@ -190,14 +200,16 @@ impl<'a> Scope<'a> {
         for op in block {
             if let Some(value) = self.perform(op) {
                 self.shared
-                    .log
-                    .with(|log| log.outcome.seen[op.id][0] = Some(value));
+                    .outcome
+                    .with(|outcome| outcome.seen[op.id][0] = Some(value));
             }
         }
     }
 
     fn see(self, op: &Op, seen: [Option<u8>; 2]) {
-        self.shared.log.with(|log| log.outcome.seen[op.id] = seen);
+        self.shared
+            .outcome
+            .with(|outcome| outcome.seen[op.id] = seen);
     }
 
     /// Returns what the operation saw, unless it has noted that itself.
@@ -216,7 +228,7 @@ impl<'a> Scope<'a> {
             }
             Verb::Fence(order) => fence(order),
             Verb::If(read, value) => {
-                if shared.log.with(|log| log.outcome.seen[read][0]) == Some(value) {
+                if shared.outcome.with(|outcome| outcome.seen[read][0]) == Some(value) {
                     self.run(&op.body);
                 }
             }
@@ -266,8 +278,9 @@ impl<'a> Scope<'a> {
     }
 
     fn retry<T>(self, retry: Retry, mut look: impl FnMut() -> Option<T>) -> Option<T> {
-        let pause = || (0..retry.pauses).for_each(|_| txfuzz_sync::hint::spin_loop());
+        // Each kind of loop has a line of its own, by which the search tells them apart.
         if let Some(looks) = retry.looks {
+            let pause = || (0..retry.pauses).for_each(|_| spin_loop());
             return (0..looks).find_map(|_| look().ok_or_else(pause).ok());
         }
         let me = 1 << self.home.unwrap().1;
@@ -277,7 +290,7 @@ impl<'a> Scope<'a> {
                 return Some(found);
             }
             IDLE.set(IDLE.get() | me);
-            pause();
+            (0..retry.pauses).for_each(|_| spin_loop());
         }
     }
 

@@ -16,16 +16,13 @@ pub enum Gap {
     UpdatesReadTheNewest,
     /// The order of `SeqCst` operations is the order in which they ran.
     SeqCstInRunningOrder,
-    /// A transaction ends with its last step, and so happens before all that begin after that.
-    EndsWithLastStep,
 }
 
 impl Gap {
-    pub const ALL: [Self; 4] = [
+    pub const ALL: [Self; 3] = [
         Self::LoadBuffering,
         Self::UpdatesReadTheNewest,
         Self::SeqCstInRunningOrder,
-        Self::EndsWithLastStep,
     ];
 }
 
@@ -152,16 +149,11 @@ impl Execution<'_> {
                     runs_before | &candidate.coherence_ordered.between(updates, writes)
                 }
                 Gap::SeqCstInRunningOrder => runs_before | &self.seq_cst_order,
-                Gap::EndsWithLastStep => runs_before,
             };
         }
-        let is_fused = |event: &Event| match event.deed {
-            Deed::End(_) => gaps.contains(&Gap::EndsWithLastStep),
-            _ => event.is_fused,
-        };
         let step = |event| {
             (0..=event)
-                .rfind(|&at| !is_fused(skeleton.events[at]))
+                .rfind(|&at| !skeleton.events[at].is_fused)
                 .unwrap()
         };
         let mut steps = Relation::empty(skeleton.events.len());

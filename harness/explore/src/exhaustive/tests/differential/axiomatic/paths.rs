@@ -84,7 +84,7 @@ impl Path {
             match code.instructions[here] {
                 Instruction::Begin(number) => _ = self.push(here, Deed::Begin(number), Relaxed),
                 Instruction::End(number) => {
-                    self.push(here, Deed::End(number), Relaxed).is_fused = true
+                    self.push(here, Deed::End(number), Relaxed);
                 }
                 Instruction::Stop => return all.push(self),
                 Instruction::Fence(order) => _ = self.push(here, Deed::Fence, order),
