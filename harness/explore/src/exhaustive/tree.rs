@@ -63,6 +63,10 @@ impl Node {
                 self.open_all();
             } else if !self.tried.union(self.sleepers()).contains(thread) {
                 self.tried.insert(thread);
+                // All its lags are tried now. A branch that will be skipped must take no more in.
+                let covered = self.tried.union(self.sleepers());
+                self.branches
+                    .retain(|branch| !covered.contains(branch.thread));
                 (self.chosen, self.age, self.max_age) = (thread, 0, 0);
                 self.guide = (seen.map_or(0, |seen| seen.age), then);
                 return true;

@@ -151,11 +151,19 @@ impl Execution<'_> {
                 Gap::SeqCstInRunningOrder => runs_before | &self.seq_cst_order,
             };
         }
-        let step = |event| {
-            (0..=event)
-                .rfind(|&at| !skeleton.events[at].is_fused)
-                .unwrap()
-        };
+        // Each event's step, by its first event. An end is one of its own only if others can see
+        // the step before it; otherwise a later end would only take real-time order away.
+        let mut starts: Vec<usize> = Vec::new();
+        for (at, event) in skeleton.events.iter().enumerate() {
+            let last = starts.last().copied().unwrap_or(0);
+            let is_seen = || {
+                let mut events = skeleton.events[last..at].iter();
+                skeleton.events[last].writes() || events.any(|event| event.order == SeqCst)
+            };
+            let is_fused = event.is_fused || matches!(event.deed, Deed::End(_)) && !is_seen();
+            starts.push(if is_fused { last } else { at });
+        }
+        let step = |event: usize| starts[event];
         let mut steps = Relation::empty(skeleton.events.len());
         for (a, b) in runs_before
             .pairs()
