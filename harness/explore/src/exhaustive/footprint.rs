@@ -68,6 +68,8 @@ pub(super) struct Footprint {
     cell: Option<CellId>,
     /// What the word is called in other executions, where that is known.
     pub identity: Option<NonZeroU64>,
+    action: Action,
+    could_lag: bool,
     writes: bool,
     is: u16,
     minds: u16,
@@ -115,6 +117,8 @@ impl Footprint {
             age: step.age,
             cell: step.cell,
             identity: None,
+            action: step.action,
+            could_lag: step.max_age > 0,
             // What one SeqCst load has read, the next cannot go behind.
             writes: step.writes() || is_seq_cst,
             is,
@@ -129,17 +133,34 @@ impl Footprint {
         self.minds |= other.minds;
     }
 
-    /// What this step could be if it came before `write`, whose value it has met.
-    pub fn overtaking(mut self, write: &Self, action: Action) -> Self {
-        // Before a step that could do anything, so could this one.
-        self.minds |= write.minds & mark::ANYTHING;
-        if write.writes && write.cell == self.cell && action != Action::Store {
-            self.writes |= action != Action::Load;
-            self.age = 0;
+    /// What this step could be if it read another value.
+    fn with_any_value(mut self) -> Self {
+        if self.action != Action::Store {
+            self.writes |= self.action != Action::Load;
             self.is |= mark::END | mark::EVENT | mark::UNPIN | mark::RETIRE | mark::EXPOSED;
             self.minds |= mark::EVENT | mark::RETIRE | mark::UNPIN | mark::EPOCH;
         }
         self
+    }
+
+    /// What this step could be if it came before `write`, whose value it has met.
+    pub fn overtaking(mut self, write: &Self) -> Self {
+        // Before a step that could do anything, so could this one.
+        self.minds |= write.minds & mark::ANYTHING;
+        if write.writes && write.cell == self.cell && self.action != Action::Store {
+            self.age = 0;
+            return self.with_any_value();
+        }
+        self
+    }
+
+    /// What this step could be with any lag.
+    pub fn with_any_lag(self) -> Self {
+        if self.could_lag {
+            self.with_any_value()
+        } else {
+            self
+        }
     }
 
     /// [`depends_on`](Self::depends_on) for steps of different executions, which number their words

@@ -81,8 +81,7 @@ impl Order {
             (earlier + 1..self.steps.len()).filter(|&at| !self.happens_before(earlier, at));
         steps.clear();
         steps.extend(unaffected.map(|at| self.footprints[at]));
-        let action = self.steps[later].action;
-        steps.push(self.footprints[later].overtaking(&self.footprints[earlier], action));
+        steps.push(self.footprints[later].overtaking(&self.footprints[earlier]));
     }
 
     /// A thread that asks for a lock at `request` cannot overtake a step that it has waited for.

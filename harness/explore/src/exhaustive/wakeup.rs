@@ -42,7 +42,8 @@ pub(super) fn can_lead(
 pub(super) fn insert(mut branches: &mut Vec<Branch>, steps: &mut Vec<Footprint>) {
     while !steps.is_empty() {
         let leading = branches.iter().enumerate().find_map(|(at, branch)| {
-            let seen = branch.seen.as_ref()?;
+            // A branch tries every lag, and stands for `steps` only if it does so with each.
+            let seen = &branch.seen?.with_any_lag();
             let own = can_lead(seen, steps, Footprint::may_depend_on)?;
             own.is_none_or(|own| steps[own].age == seen.age)
                 .then_some((at, own))

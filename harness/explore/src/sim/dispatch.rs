@@ -7,7 +7,7 @@ use txfuzz_sync::runtime::Site;
 
 use super::lasso::Looping;
 use super::step::{Action, CellId, Effects, Step, site_text};
-use super::{Machine, panics};
+use super::{Machine, panics, unwinding};
 use crate::failure::{Failure, Kind};
 use crate::policy::Choice;
 use crate::thread::{Position, Thread, Threads};
@@ -181,7 +181,7 @@ impl Machine {
             .filter(|&thread| self.is_blocked(thread))
             .collect();
         let mut enabled = self.unfinished.intersection(runnable).difference(blocked);
-        if self.shares_panics && std::thread::panicking() {
+        if std::thread::panicking() && !unwinding::is_supported() {
             enabled = self.keep_unwinding(enabled)?;
         }
         if enabled.is_empty() {

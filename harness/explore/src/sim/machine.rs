@@ -17,7 +17,7 @@ use super::panics::Panic;
 use super::std_arc::ArcFrames;
 use super::step::{Action, CellId, Effects, Step, site_text};
 use super::trail::{Note, Trail};
-use super::unwinding::{self, Unwinding};
+use super::unwinding::Unwinding;
 use super::watch::{Phase, Watcher};
 use super::weak::WeakMemory;
 use crate::failure::{Failure, Kind};
@@ -129,8 +129,6 @@ pub(crate) struct Machine {
     pub(super) unstarted: Threads,
     pub(super) locking: Threads,
     pub(super) unwinding: Unwinding,
-    /// Whether one thread's panic would show in all.
-    pub(super) shares_panics: bool,
     pub(super) patience: u32,
     /// The steps of all threads since a transaction last ended.
     pub(super) idle: u32,
@@ -187,7 +185,7 @@ impl Machine {
         self.pending
             .extend((0..threads).map(|at| Step::new(Thread::new(at), Action::Begin)));
         (self.unfinished, self.unstarted) = (Threads::NONE, Threads::NONE);
-        (self.locking, self.shares_panics) = (Threads::NONE, !unwinding::is_supported());
+        self.locking = Threads::NONE;
         (self.phase, self.garbage_reach) = (Phase::Build, GarbageReach::Nothing);
         self.is_subject_dropped = false;
 

@@ -39,7 +39,6 @@ pub(crate) fn install_hook() {
                 place: place.unwrap_or_default(),
             }));
         }));
-        super::unwinding::prepare();
     });
 }
 

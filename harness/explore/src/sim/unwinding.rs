@@ -2,20 +2,15 @@
 //!
 //! They share one real thread, and `std` counts panics in a private thread-local. If a thread were
 //! switched out while it unwinds, all others would take themselves for panicking, and poison locks.
-//! So the count is found by watching it change, and is swapped with the thread.
+//! So the count is found by trial, and is swapped with the thread.
 
 use std::sync::OnceLock;
 
 use super::panics::{self, Panic};
 use crate::thread::Thread;
 
-/// As `std` keeps it. [`locate`] has checked the layout.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-#[repr(C)]
-struct Count {
-    panics: usize,
-    is_in_hook: u8,
-}
+/// As `std` keeps it: how many panics are under way, and whether one is in its hook.
+type Count = (usize, bool);
 
 thread_local! {
     static LANDMARK: u8 = const { 0 };
@@ -29,69 +24,58 @@ fn landmark() -> *mut u8 {
         .with(|landmark| std::ptr::with_exposed_provenance_mut(std::ptr::from_ref(landmark).addr()))
 }
 
-/// Looks for the count, once. It panics to do so, and the hook must keep that quiet.
-pub(super) fn prepare() {
-    OFFSET.get_or_init(locate);
-}
-
-/// Whether a thread can be switched out while it unwinds.
+/// Whether a thread can be switched out while it unwinds. Only to be asked during a panic.
 pub(super) fn is_supported() -> bool {
-    OFFSET.get().is_some_and(Option::is_some)
+    OFFSET.get_or_init(locate).is_some()
 }
 
 fn swap_count(new: Count) -> Count {
-    let Some(&Some(offset)) = OFFSET.get() else {
+    let Some(offset) = *OFFSET.get_or_init(locate) else {
         return Count::default();
     };
+    let count = landmark().wrapping_offset(offset).cast::<Count>();
     // SAFETY: it is this thread's count, which `std` keeps in a `Cell` and so never borrows.
     unsafe {
-        let count = landmark().wrapping_offset(offset).cast::<Count>();
         let old = count.read_volatile();
-        (&raw mut (*count).panics).write_volatile(new.panics);
-        (&raw mut (*count).is_in_hook).write_volatile(new.is_in_hook);
+        count.write_volatile(new);
         old
     }
 }
 
-#[cfg(all(target_os = "linux", panic = "unwind"))]
+/// The count is the word without which this thread is no longer panicking.
+#[cfg(target_os = "linux")]
 fn locate() -> Option<isize> {
+    /// More than anybody nests, and less than any pointer.
+    const MOST_PANICS: usize = 64;
     let storage = storage_around(landmark().addr())?;
-    let places = storage.start.next_multiple_of(align_of::<Count>())
-        ..storage.end.checked_sub(size_of::<Count>() - 1)?;
-    let places = places.step_by(align_of::<Count>());
-    // SAFETY: each lies in this thread's own storage, which the loader has initialised.
-    let read = |place| unsafe { std::ptr::with_exposed_provenance::<Count>(place).read_volatile() };
-    let snapshot = || places.clone().map(read).collect::<Vec<_>>();
-
-    // A message is formatted after its panic has been counted and has entered the hook.
-    let (before, during) = (snapshot(), std::cell::RefCell::new(Vec::new()));
-    let message = std::fmt::from_fn(|_| {
-        *during.borrow_mut() = snapshot();
-        Ok(())
+    let first = storage.start.next_multiple_of(align_of::<Count>());
+    let mut places =
+        (first..=storage.end.checked_sub(size_of::<Count>())?).step_by(align_of::<Count>());
+    let place = places.find(|&place| {
+        let word =
+            std::ptr::with_exposed_provenance_mut::<usize>(place + std::mem::offset_of!(Count, 0));
+        // SAFETY: the word is this thread's own, and only `panicking` runs before it is put back.
+        unsafe {
+            let value = word.read_volatile();
+            if !(1..=MOST_PANICS).contains(&value) {
+                return false;
+            }
+            word.write_volatile(0);
+            let is_count = !std::hint::black_box(std::thread::panicking as fn() -> bool)();
+            word.write_volatile(value);
+            is_count
+        }
     });
-    panics::catch_failure(|| panic!("{message}")).err()?;
-    let (during, after) = (during.into_inner(), snapshot());
-
-    let counted = |at: usize| Count {
-        panics: before[at].panics.wrapping_add(1),
-        is_in_hook: 1,
-    };
-    let mut matches = places.enumerate().filter(|&(at, _)| {
-        before[at].is_in_hook == 0
-            && during.get(at) == Some(&counted(at))
-            && after[at] == before[at]
-    });
-    let (_, place) = matches.next().filter(|_| matches.next().is_none())?;
-    Some(place.wrapping_sub(landmark().addr()).cast_signed())
+    Some(place?.wrapping_sub(landmark().addr()).cast_signed())
 }
 
-#[cfg(not(all(target_os = "linux", panic = "unwind")))]
+#[cfg(not(target_os = "linux"))]
 fn locate() -> Option<isize> {
     None
 }
 
 /// This thread's block of thread-local storage in which `address` lies.
-#[cfg(all(target_os = "linux", panic = "unwind"))]
+#[cfg(target_os = "linux")]
 fn storage_around(address: usize) -> Option<std::ops::Range<usize>> {
     type Blocks = Vec<std::ops::Range<usize>>;
     unsafe extern "C" fn add(

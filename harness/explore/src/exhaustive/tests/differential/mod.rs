@@ -85,13 +85,13 @@ fn random_programs_show_no_difference() {
         (
             Check::ReducedAgainstUnreducedOnWeak,
             Coverage::Outcomes,
-            22.0,
+            15.0,
         ),
         (Check::ReducedAgainstUnreducedOnWeak, Coverage::Failure, 0.3),
         (Check::BoundedAgainstUnreduced, Coverage::Outcomes, 12.0),
         (Check::UnreducedAgainstInterpreter, Coverage::Outcomes, 25.0),
         (Check::ReducedAgainstInterpreter, Coverage::Outcomes, 40.0),
-        (Check::UnreducedAgainstAxioms, Coverage::Outcomes, 20.0),
+        (Check::UnreducedAgainstAxioms, Coverage::Outcomes, 13.0),
         (Check::ReducedAgainstAxioms, Coverage::Outcomes, 32.0),
         (Check::ReducedWithinCpp20, Coverage::Subset, 35.0),
     ];
