@@ -1,12 +1,14 @@
 //! The state of one execution, and afterwards its record.
 
 use std::cell::RefCell;
+use std::hash::BuildHasher;
 use std::num::NonZeroU64;
 use std::ops::Range;
 use std::rc::Rc;
 // All simulated threads are one real thread, so the words need no real ordering.
 use std::sync::atomic::Ordering::Relaxed;
 
+use rustc_hash::FxBuildHasher;
 use txfuzz_check::Event;
 use txfuzz_sync::runtime::{Site, Word};
 
@@ -56,7 +58,8 @@ impl Record {
 /// A word that the execution has met.
 pub(super) struct Cell {
     address: usize,
-    object: Option<ObjectId>,
+    /// The tracked object that it lay in when it was met, and how far in.
+    object: Option<(ObjectId, usize)>,
     pub newest: u64,
     initial: u64,
 }
@@ -70,6 +73,17 @@ pub(crate) enum Place<Object = ObjectId> {
     Subject(usize),
     /// Elsewhere, in a word that the set-up has met.
     Setup(CellId),
+}
+
+impl Place {
+    /// The same place, with another name for its object.
+    pub fn map<Name>(self, name: impl FnOnce(ObjectId) -> Name) -> Place<Name> {
+        match self {
+            Self::Object(object, offset) => Place::Object(name(object), offset),
+            Self::Subject(offset) => Place::Subject(offset),
+            Self::Setup(cell) => Place::Setup(cell),
+        }
+    }
 }
 
 #[derive(Clone, Default)]
@@ -247,7 +261,7 @@ impl Machine {
         word.label.store(u64::from(id.0) + 1, Relaxed);
         self.cells.push(Cell {
             address,
-            object: self.heap.containing(address).map(|(object, _)| object),
+            object: self.heap.containing(address),
             newest: bits,
             initial: bits,
         });
@@ -259,7 +273,7 @@ impl Machine {
 
     #[inline]
     pub(super) fn check_cell(&mut self, cell: CellId, site: Site) {
-        if let Some(object) = self.cells[cell.index()].object {
+        if let Some((object, _)) = self.cells[cell.index()].object {
             self.check_object(object, site);
         } else if self.is_subject_dropped
             && self.subject.contains(&self.cells[cell.index()].address)
@@ -355,19 +369,12 @@ impl Machine {
         self.cells.len()
     }
 
-    /// What a word is called in every execution that has it, if it lies in a tracked object or the
-    /// set-up has met it.
+    /// A hash of the word's [place](Self::place_of_cell) that is alike in every execution.
     pub fn cell_identity(&self, cell: CellId) -> Option<NonZeroU64> {
-        let Cell {
-            address, object, ..
-        } = self.cells[cell.index()];
-        NonZeroU64::new(
-            match self.heap.containing(address).filter(|_| object.is_some()) {
-                Some((object, offset)) => scrambled(self.heap.identity(object)) ^ offset as u64,
-                None if cell.index() < self.setup_cells => cell.index() as u64 + 1,
-                None => 0,
-            },
-        )
+        let place = self
+            .place_of_cell(cell)?
+            .map(|object| self.heap.identity(object));
+        Some(NonZeroU64::MIN | FxBuildHasher.hash_one(place))
     }
 
     /// Where `address` lies, if in a tracked object or in the subject.
@@ -379,14 +386,18 @@ impl Machine {
         }
     }
 
+    /// Where a word lies, if other executions could tell that it is the same.
     pub fn place_of_cell(&self, cell: CellId) -> Option<Place> {
         let Cell {
             address, object, ..
         } = self.cells[cell.index()];
-        // A tracked object may have taken over the address of a word that is gone.
-        let is_true = |place: &Place| matches!(place, Place::Object(..)) == object.is_some();
-        (self.place_of(address).filter(is_true))
-            .or((cell.index() < self.setup_cells).then_some(Place::Setup(cell)))
+        match object {
+            Some((object, offset)) => Some(Place::Object(object, offset)),
+            None if self.subject.contains(&address) => {
+                Some(Place::Subject(address - self.subject.start))
+            }
+            None => (cell.index() < self.setup_cells).then_some(Place::Setup(cell)),
+        }
     }
 
     /// What a word held when the threads started, or else when it was made.
@@ -404,28 +415,25 @@ impl Machine {
 
     /// A name for a word that is the same in every run, such as `Node#2+16`.
     pub fn cell_name(&self, cell: CellId) -> String {
-        let Cell {
-            address, object, ..
-        } = self.cells[cell.index()];
-        self.address_name(address)
-            .filter(|_| object.is_some())
-            .unwrap_or_else(|| {
-                let outside = self.cells[..=cell.index()]
-                    .iter()
-                    .filter(|cell| cell.object.is_none());
-                format!("word#{}", outside.count())
-            })
+        if let Some(place) = self.cells[cell.index()].object {
+            return self.name_within(place);
+        }
+        let outside = self.cells[..=cell.index()]
+            .iter()
+            .filter(|cell| cell.object.is_none());
+        format!("word#{}", outside.count())
     }
 
     /// The name of a place inside a tracked object.
     pub fn address_name(&self, address: usize) -> Option<String> {
-        let (object, offset) = self.heap.containing(address)?;
-        let name = self.heap.name(object);
-        Some(if offset == 0 {
-            name
-        } else {
-            format!("{name}+{offset}")
-        })
+        Some(self.name_within(self.heap.containing(address)?))
+    }
+
+    fn name_within(&self, (object, offset): (ObjectId, usize)) -> String {
+        match offset {
+            0 => self.heap.name(object),
+            _ => format!("{}+{offset}", self.heap.name(object)),
+        }
     }
 
     /// Sums up who did what to which word, but not on which line, so it outlives a reformatting.

@@ -260,11 +260,8 @@ impl Lesson<'_> {
     }
 
     fn word(&mut self, cell: CellId) -> Result<Slot, Misfit> {
-        let place = match self.machine.place_of_cell(cell).ok_or(Misfit::Uncovered)? {
-            Place::Object(object, offset) => Place::Object(self.object(object).life, offset),
-            Place::Subject(offset) => Place::Subject(offset),
-            Place::Setup(cell) => Place::Setup(cell),
-        };
+        let place = self.machine.place_of_cell(cell).ok_or(Misfit::Uncovered)?;
+        let place = place.map(|object| self.object(object).life);
         Ok(self.behaviour.slots.word(place))
     }
 
