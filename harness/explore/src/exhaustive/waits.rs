@@ -28,7 +28,7 @@ pub(super) enum Wait {
     GoesOn,
     /// Further turns would be just like the last.
     Idles,
-    /// Further turns would get nowhere, but would write new values, as a counter of spins does.
+    /// Further turns would get nowhere, but could leave a trace, as a counter of spins does.
     Drifts,
     /// It is past [`MAX_RETRIES`].
     Retries,
@@ -42,29 +42,38 @@ pub(super) struct Waits(FxHashMap<u64, Wait>);
 #[derive(Default)]
 struct Sight {
     own: FxHashMap<CellId, u64>,
-    newest: FxHashMap<CellId, u64>,
+    newest: FxHashMap<CellId, Step>,
 }
 
 impl Sight {
-    /// Follows any thread's step. Says whether it is `me` finding another value than it last saw.
+    /// The newest write to the word of `step`, if another thread made it.
+    fn foreign_write(&self, step: &Step) -> Option<&Step> {
+        let write = self.newest.get(&step.cell?);
+        write.filter(|write| write.thread != step.thread)
+    }
+
+    /// Follows any thread's step. Says whether it is `me` finding a change since its last look.
     fn is_news(&mut self, step: &Step, me: Thread) -> bool {
         let Some(cell) = step.cell else {
             return false;
         };
-        let replaced =
-            (step.writes() && step.age == 0).then(|| self.newest.insert(cell, step.value));
-        if step.thread != me {
-            return false;
+        let overwritten = self.foreign_write(step).filter(|_| step.writes()).copied();
+        if step.writes() && step.age == 0 {
+            self.newest.insert(cell, *step);
         }
-        let found = match step.action {
-            Action::Store => None,
-            Action::Load | Action::FailedUpdate => Some(step.value),
-            _ => replaced.flatten(),
+        let Some(known) = (step.thread == me)
+            .then(|| self.own.insert(cell, step.value))
+            .flatten()
+        else {
+            return false;
         };
-        let known = self.own.insert(cell, step.value);
-        found
-            .zip(known)
-            .is_some_and(|(found, known)| found != known)
+        match step.action {
+            Action::Store => false,
+            Action::Load | Action::FailedUpdate => step.value != known,
+            // Whoever had the lock meanwhile may have changed what it guards.
+            _ => overwritten
+                .is_some_and(|write| write.value != known || write.action == Action::Unlock),
+        }
     }
 }
 
@@ -89,21 +98,17 @@ impl Waits {
         let (mut turn, mut last_news) = (0, 0);
         let (mut has_news, mut retries) = (false, 0);
         for (at, step) in steps.iter().enumerate() {
+            let source = sight
+                .foreign_write(step)
+                .map(|write| (write.thread, write.at));
             let is_news = sight.is_news(step, me);
             if step.thread != me {
                 continue;
             }
-            // An address means nothing in another execution.
+            // An address means nothing in another execution, but who wrote it does.
             let value = u32::try_from(step.value).ok();
-            (
-                me,
-                step.site_hash(),
-                step.action,
-                value,
-                is_news,
-                step.age > 0,
-            )
-                .hash(&mut past);
+            (me, step.site_hash(), step.action, step.age).hash(&mut past);
+            (value, source, is_news).hash(&mut past);
             match step.action {
                 Action::Begin => {
                     (turn, last_news, has_news, retries) = (at, at, false, 0);
@@ -143,12 +148,13 @@ pub(super) struct Probe {
     sight: Sight,
     /// What the thread has done since the turn of its last news.
     lines: FxHashSet<Line>,
-    accesses: FxHashSet<(Line, Option<CellId>)>,
+    accesses: FxHashMap<(Line, CellId), u32>,
     values: FxHashSet<(Line, u64)>,
     /// The lines whose last access lagged.
     lagging: FxHashSet<SiteHash>,
     steps: usize,
-    /// After how many steps a line last met a word for the first time.
+    /// After how many steps a line last met a word for the first or the second time. It takes a
+    /// second look to see a change after waiting.
     last_new_word: Option<usize>,
     has_new_value: bool,
     has_got_on: bool,
@@ -161,7 +167,7 @@ impl Probe {
             thread,
             sight,
             lines: FxHashSet::default(),
-            accesses: FxHashSet::default(),
+            accesses: FxHashMap::default(),
             values: FxHashSet::default(),
             lagging: FxHashSet::default(),
             steps: 0,
@@ -179,10 +185,16 @@ impl Probe {
     fn note(&mut self, step: &Step) {
         let line = (step.site_hash(), step.action);
         self.has_got_on |= self.lines.insert(line) || step.effects.has(Effects::FINISHES);
-        if self.accesses.insert((line, step.cell)) && step.cell.is_some() {
-            self.last_new_word = Some(self.steps);
+        if let Some(cell) = step.cell {
+            let looks = self.accesses.entry((line, cell)).or_default();
+            *looks += 1;
+            if *looks <= 2 {
+                self.last_new_word = Some(self.steps);
+            }
         }
-        self.has_new_value |= step.writes() && self.values.insert((line, step.value));
+        // What it writes under a lock cannot be seen.
+        self.has_new_value |= step.action == Action::Unlock
+            || step.writes() && self.values.insert((line, step.value));
         if step.age > 0 {
             self.lagging.insert(line.0);
         } else {
@@ -267,7 +279,7 @@ impl Cuts {
             ),
             (
                 self.drifting_waits,
-                "a wait loop that keeps writing new values comes round once".into(),
+                "a wait loop that takes a lock or keeps writing new values comes round once".into(),
             ),
             (
                 self.retries,

@@ -16,7 +16,7 @@ use super::mapping::Mapping;
 use super::{BlackBox, Recorder, Stopwatch, process};
 use crate::Error;
 use crate::failure::Failure;
-use crate::sim::{install_hook, short_site};
+use crate::sim::{install_hook, log_panics};
 
 /// What becomes of the subject's output.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -87,7 +87,7 @@ fn live<T: Serialize>(
     let answer = || {
         process::become_disposable();
         redirect(output);
-        record_panics(black_box);
+        log_panics(|text| black_box.add_panic(text));
         let result = work(Recorder::new(black_box, 0)).map_err(|error| error.to_string());
         let answer = serde_json::to_vec(&result).expect("answers are plain data");
         // It fails only if nobody is left to tell.
@@ -108,20 +108,6 @@ fn redirect(output: Output) {
         }
         libc::dup2(libc::STDERR_FILENO, libc::STDOUT_FILENO);
     }
-}
-
-fn record_panics(black_box: &'static BlackBox) {
-    let outer = panic::take_hook();
-    panic::set_hook(Box::new(move |info| {
-        let place = info.location().map(|at| short_site(at.file(), at.line()));
-        let text = info.payload_as_str().unwrap_or("(not a string)");
-        let place = place.unwrap_or_default();
-        black_box.add_panic(&format!("\nIt had panicked at {place}: {text}"));
-        // A backtrace on the way to an abort takes long enough to look like a hang.
-        if cfg!(panic = "unwind") {
-            outer(info);
-        }
-    }));
 }
 
 /// Until it has been waited for. Dropping it kills it.

@@ -29,8 +29,8 @@ use txfuzz_check::History;
 pub(crate) use garbage::GarbageReach;
 pub(crate) use heap::ObjectId;
 pub(crate) use machine::{Machine, Place, Record};
-pub(crate) use panics::{catch_failure, install_hook};
-pub(crate) use step::{Action, CellId, Effects, SiteHash, Step, short_site, site_text};
+pub(crate) use panics::{catch_failure, install_hook, log_panics};
+pub(crate) use step::{Action, CellId, Effects, SiteHash, Step, site_text};
 pub(crate) use trail::Note;
 pub(crate) use watch::{Phase, Watcher, Whereabouts};
 

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
+use std::sync::{Once, OnceLock};
 
 use super::step::short_site;
 use crate::failure::{Failure, Kind};
@@ -19,6 +19,16 @@ thread_local! {
     static LAST_PANIC: Cell<Option<Panic>> = const { Cell::new(None) };
 }
 
+type Log = Box<dyn Fn(&str) + Send + Sync>;
+
+static LOG: OnceLock<Log> = OnceLock::new();
+
+/// Has `log` hear of every further panic of this process, which is a forked child. It could not set a
+/// hook: a thread of its parent that was abandoned in the middle of a panic still has the hook's lock.
+pub(crate) fn log_panics(log: impl Fn(&str) + Send + Sync + 'static) {
+    LOG.get_or_init(|| Box::new(log));
+}
+
 /// Puts a hook in front of the program's that keeps a subject's panics to itself.
 pub(crate) fn install_hook() {
     static INSTALLED: Once = Once::new();
@@ -28,16 +38,23 @@ pub(crate) fn install_hook() {
         let once = shuttle::scheduler::RoundRobinScheduler::new(1);
         shuttle::Runner::new(once, shuttle::Config::new()).run(|| {});
         panic::set_hook(Box::new(move |info| {
-            // Where a panic aborts the process, nobody else gets to tell of it.
-            if !QUIET.get() || cfg!(panic = "abort") {
-                return outer(info);
+            let seen = || Panic {
+                text: info.payload_as_str().unwrap_or("(not a string)").to_owned(),
+                place: (info.location())
+                    .map_or(String::new(), |at| short_site(at.file(), at.line())),
+            };
+            let log = LOG.get();
+            if let Some(log) = log {
+                let Panic { text, place } = seen();
+                log(&format!("\nIt had panicked at {place}: {text}"));
             }
-            let text = info.payload_as_str().unwrap_or("(not a string)").to_owned();
-            let place = info.location().map(|at| short_site(at.file(), at.line()));
-            LAST_PANIC.set(Some(Panic {
-                text,
-                place: place.unwrap_or_default(),
-            }));
+            // Where a panic aborts the process, only the log or the outer hook can tell of it. A
+            // backtrace on the way there takes long enough to look like a hang.
+            match cfg!(panic = "abort") {
+                true if log.is_some() => {}
+                false if QUIET.get() => LAST_PANIC.set(Some(seen())),
+                _ => outer(info),
+            }
         }));
     });
 }

@@ -1,5 +1,7 @@
 //! Garbage runs when and where crossbeam could run it.
 
+use std::panic::{catch_unwind, resume_unwind};
+
 use txfuzz_explore::Kind;
 use txfuzz_sync::atomic::AtomicI64;
 use txfuzz_sync::atomic::Ordering::SeqCst;
@@ -66,6 +68,26 @@ fn a_pin_runs_garbage_and_an_unpin_does_not() {
     assert_passes(test::<UnpinsUnderLock>());
 }
 
+/// Catches a panic of its garbage, and then waits for more garbage to be run.
+#[derive(Default)]
+struct Surviving(Mutex<i64>);
+
+counter!(Surviving, |this, amount| {
+    let mut count = this.0.lock().unwrap();
+    let _ = catch_unwind(|| {
+        epoch::pin().defer::<_, ()>(|| resume_unwind(Box::new(())));
+        epoch::pin().flush();
+    });
+    wait_for_garbage();
+    *count += amount;
+    *count - amount
+});
+
+#[test]
+fn a_panic_of_garbage_leaves_no_pin_behind() {
+    assert_passes(test::<Surviving>());
+}
+
 #[derive(Default)]
 struct Borrowed(AtomicI64);
 
@@ -81,10 +103,7 @@ fn garbage_can_outlive_the_structure() {
     assert!(finding.contains("has been dropped"), "{finding}");
 }
 
-#[derive(Default)]
-struct Flushing(AtomicI64);
-
-counter!(Flushing, |this, amount| {
+fn wait_for_garbage() {
     let done = Arc::new(AtomicI64::new(0));
     let flag = Arc::clone(&done);
     epoch::pin().defer(move || flag.store(1, SeqCst));
@@ -92,6 +111,13 @@ counter!(Flushing, |this, amount| {
         epoch::pin().flush();
         txfuzz_sync::thread::yield_now();
     }
+}
+
+#[derive(Default)]
+struct Flushing(AtomicI64);
+
+counter!(Flushing, |this, amount| {
+    wait_for_garbage();
     this.0.fetch_add(amount, SeqCst)
 });
 

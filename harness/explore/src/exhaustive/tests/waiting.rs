@@ -13,6 +13,8 @@ use crate::{Kind, MemoryModel};
 struct Room {
     busy: AtomicBool,
     lock: RwLock<()>,
+    /// Whether counting has been allowed, and the count.
+    guarded: Mutex<(bool, u8)>,
     inside: AtomicI64,
     words: [AtomicI64; 5],
 }
@@ -100,6 +102,49 @@ fn a_wait_that_scans_gets_to_its_last_word() {
         let is_set = |at: &usize| (room.words[*at].load(SeqCst) == 1, spin_loop()).0;
         (0..5).cycle().find(is_set);
         assert_eq!(room.words[0].load(SeqCst), 1);
+        Ok(())
+    });
+    assert_eq!(found, Some(Kind::Panic));
+}
+
+#[test]
+fn a_loop_that_looks_elsewhere_between_its_looks_comes_round() {
+    let (found, _) = exhausted(|room, script| {
+        let mut must_visit = is_writer(script);
+        if must_visit {
+            spin_loop();
+            room.busy.store(true, SeqCst);
+        }
+        while !room.busy.load(SeqCst) {
+            must_visit = true;
+            for _ in 0..4 {
+                room.words[0].load(SeqCst);
+                spin_loop();
+            }
+        }
+        must_visit.then(|| room.visit());
+        Ok(())
+    });
+    assert_eq!(found, Some(Kind::Panic));
+}
+
+#[test]
+fn a_change_under_a_lock_is_news() {
+    let (found, _) = exhausted(|room, script| {
+        let count = || {
+            let (is_allowed, count) = &mut *room.guarded.lock().unwrap();
+            *count += u8::from(*is_allowed);
+            *count
+        };
+        if is_writer(script) {
+            spin_loop();
+            room.guarded.lock().unwrap().0 = true;
+        } else {
+            while count() < 5 {
+                spin_loop();
+            }
+        }
+        room.visit();
         Ok(())
     });
     assert_eq!(found, Some(Kind::Panic));

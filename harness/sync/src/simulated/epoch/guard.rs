@@ -19,13 +19,13 @@ enum Protection {
 #[inline]
 #[track_caller]
 pub fn pin() -> Guard {
-    Guard(match runtime::current() {
-        Some(runtime) => {
-            runtime.pin(Location::caller());
-            Protection::Simulated
-        }
-        None => Protection::Real(crossbeam_epoch::pin()),
-    })
+    let Some(runtime) = runtime::current() else {
+        return Guard(Protection::Real(crossbeam_epoch::pin()));
+    };
+    // First, so that it unpins if the garbage that the pin runs panics.
+    let guard = Guard(Protection::Simulated);
+    runtime.pin(Location::caller());
+    guard
 }
 
 /// A guard that protects nothing, and does deferred work at once.
