@@ -56,7 +56,7 @@ impl Flaw {
     #[inline(always)]
     pub fn is_on(&'static self) -> bool {
         #[cfg(feature = "harness")]
-        return crate::runtime::injected_flaw().is_some_and(|flaw| std::ptr::eq(flaw, self));
+        return INJECTED.get().is_some_and(|flaw| std::ptr::eq(flaw, self));
         #[cfg(not(feature = "harness"))]
         false
     }
@@ -141,4 +141,10 @@ impl fmt::Display for Origin {
             Self::Constructed => "constructed",
         })
     }
+}
+
+#[cfg(feature = "harness")]
+thread_local! {
+    pub(crate) static INJECTED: std::cell::Cell<Option<&'static Flaw>> =
+        const { std::cell::Cell::new(None) };
 }

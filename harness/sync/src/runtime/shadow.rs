@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
 
-use super::Word;
+use super::interface::Word;
 
 thread_local! {
     // Empty outside a simulation, so it needs no destructor.

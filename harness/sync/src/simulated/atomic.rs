@@ -6,7 +6,8 @@ use std::mem::MaybeUninit;
 use std::panic::Location;
 use std::sync::atomic::Ordering;
 
-use crate::runtime::{self, Word};
+use crate::runtime;
+use crate::runtime::interface::Word;
 
 /// A memory fence, like [`std::sync::atomic::fence`].
 #[track_caller]

@@ -8,7 +8,7 @@ use std::ptr::NonNull;
 use std::sync::{LockResult, TryLockError, TryLockResult};
 
 use super::raw_lock::{RawGuard, RawLock};
-use crate::runtime::Hold;
+use crate::runtime::hold::Hold;
 
 macro_rules! lock {
     ($name:ident, $look:ident) => {

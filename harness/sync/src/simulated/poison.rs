@@ -4,7 +4,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{LockResult, PoisonError};
 
-use crate::runtime::{self, Site, Word};
+use crate::runtime;
+use crate::runtime::interface::{Site, Word};
 
 pub(super) struct Poison {
     flag: Word,

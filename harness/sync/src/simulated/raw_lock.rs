@@ -6,8 +6,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{self as real, LockResult, PoisonError, TryLockError, TryLockResult};
 
 use super::poison::Poison;
+use crate::runtime;
+use crate::runtime::delay::delay;
+use crate::runtime::hold::Hold;
+use crate::runtime::interface::{Site, Word};
 use crate::runtime::party::{Entrance, Party, Tenancy};
-use crate::runtime::{self, Hold, Site, Word};
 
 /// The orderings are those of `std`'s locks.
 pub(super) struct RawLock {
@@ -60,7 +63,7 @@ impl RawLock {
     #[track_caller]
     pub fn wait(&self, hold: Hold) -> RawGuard<'_> {
         let Some(runtime) = runtime::current() else {
-            runtime::delay();
+            delay();
             let pass = match hold {
                 Hold::Shared => Pass::Read(ignore_poison(self.gate.read())),
                 Hold::Exclusive => Pass::Write(ignore_poison(self.gate.write())),

@@ -3,7 +3,9 @@
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::runtime::{self, Exchange, Word};
+use crate::runtime;
+use crate::runtime::delay::delay;
+use crate::runtime::interface::{Exchange, Word};
 
 impl Word {
     pub(crate) const fn new(bits: u64) -> Self {
@@ -20,7 +22,7 @@ impl Word {
             assert_load_order(order);
             return runtime.load(self, order, Location::caller());
         }
-        runtime::delay();
+        delay();
         self.bits.load(order)
     }
 
@@ -32,7 +34,7 @@ impl Word {
             assert!(!acquires, "a store cannot have the ordering {order:?}");
             return runtime.store(self, bits, order, Location::caller());
         }
-        runtime::delay();
+        delay();
         self.bits.store(bits, order);
     }
 
@@ -67,7 +69,7 @@ impl Word {
             };
             return runtime.update(self, exchange, &change, Location::caller());
         }
-        runtime::delay();
+        delay();
         self.bits.fetch_update(success, failure, change)
     }
 

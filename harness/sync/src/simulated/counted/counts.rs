@@ -3,7 +3,9 @@
 use std::panic::Location;
 use std::sync::atomic::Ordering::{self, Relaxed, Release};
 
-use crate::runtime::{self, Exchange, Runtime, Word, shadow};
+use crate::runtime;
+use crate::runtime::interface::{Exchange, Runtime, Word};
+use crate::runtime::shadow;
 
 /// One count of one object.
 #[derive(Clone, Copy)]

@@ -4,8 +4,12 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering;
 
-use super::{Guard, Owned, Pointable, Pointer, Shared, debug, tag_mask, untagged};
-use crate::runtime::Word;
+use super::guard::Guard;
+use super::owned::Owned;
+use super::pointable::Pointable;
+use super::pointer::{Pointer, debug, tag_mask, untagged};
+use super::shared::Shared;
+use crate::runtime::interface::Word;
 use crate::simulated::atomic::reading_half;
 
 /// A tagged pointer that threads share, like `crossbeam_epoch::Atomic`.

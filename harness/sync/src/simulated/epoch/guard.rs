@@ -3,8 +3,11 @@
 use std::fmt;
 use std::panic::Location;
 
-use super::{Pointable, Pointer, Shared, destructor, untagged};
-use crate::runtime::{self, Runtime, Site};
+use super::pointable::Pointable;
+use super::pointer::{Pointer, destructor, untagged};
+use super::shared::Shared;
+use crate::runtime;
+use crate::runtime::interface::{Runtime, Site};
 
 /// Keeps the thread pinned, like `crossbeam_epoch::Guard`.
 pub struct Guard(Protection);

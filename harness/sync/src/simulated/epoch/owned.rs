@@ -8,8 +8,12 @@ use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::panic::Location;
 
-use super::{Guard, Pointable, Pointer, Shared, debug, destructor, tag_mask, tagged, untagged};
-use crate::runtime::{self, Allocation};
+use super::guard::Guard;
+use super::pointable::Pointable;
+use super::pointer::{Pointer, debug, destructor, tag_mask, tagged, untagged};
+use super::shared::Shared;
+use crate::runtime;
+use crate::runtime::interface::Allocation;
 
 /// A tagged `Box`, like `crossbeam_epoch::Owned`.
 pub struct Owned<T: ?Sized + Pointable> {
@@ -92,6 +96,32 @@ impl<T: ?Sized + Pointable> Owned<T> {
     pub fn with_tag(self, tag: usize) -> Self {
         // SAFETY: ownership passes from `self` to the result.
         unsafe { Self::from_usize(tagged::<T>(self.into_usize(), tag)) }
+    }
+}
+
+impl<T: ?Sized + Pointable> Shared<'_, T> {
+    /// Takes ownership.
+    ///
+    /// # Safety
+    /// The object must exist, and nobody else may use it from now on.
+    #[track_caller]
+    pub unsafe fn into_owned(self) -> Owned<T> {
+        self.checked();
+        // SAFETY: the caller's promise.
+        unsafe { Owned::from_usize(self.into_usize()) }
+    }
+
+    /// Takes ownership, unless this is null.
+    ///
+    /// # Safety
+    /// As for [`into_owned`](Self::into_owned).
+    #[track_caller]
+    pub unsafe fn try_into_owned(self) -> Option<Owned<T>> {
+        if self.is_null() {
+            return None;
+        }
+        // SAFETY: the caller's promise.
+        Some(unsafe { self.into_owned() })
     }
 }
 

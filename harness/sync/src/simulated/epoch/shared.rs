@@ -4,7 +4,8 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::{cmp, fmt};
 
-use super::{Owned, Pointable, Pointer, debug, tag_mask, tagged, untagged};
+use super::pointable::Pointable;
+use super::pointer::{Pointer, debug, tag_mask, tagged, untagged};
 use crate::runtime;
 
 /// A tagged pointer that is valid while a guard lives, like `crossbeam_epoch::Shared`.
@@ -85,34 +86,10 @@ impl<'g, T: ?Sized + Pointable> Shared<'g, T> {
         Some(unsafe { self.deref() })
     }
 
-    /// Takes ownership.
-    ///
-    /// # Safety
-    /// The object must exist, and nobody else may use it from now on.
-    #[track_caller]
-    pub unsafe fn into_owned(self) -> Owned<T> {
-        self.checked();
-        // SAFETY: the caller's promise.
-        unsafe { Owned::from_usize(self.data) }
-    }
-
-    /// Takes ownership, unless this is null.
-    ///
-    /// # Safety
-    /// As for [`into_owned`](Self::into_owned).
-    #[track_caller]
-    pub unsafe fn try_into_owned(self) -> Option<Owned<T>> {
-        if self.is_null() {
-            return None;
-        }
-        // SAFETY: the caller's promise.
-        Some(unsafe { self.into_owned() })
-    }
-
     /// The raw pointer, once the simulation has seen that it is fit for use.
     #[inline]
     #[track_caller]
-    fn checked(&self) -> *mut u8 {
+    pub(super) fn checked(&self) -> *mut u8 {
         let start = untagged::<T>(self.data);
         assert!(!start.is_null(), "use of a null pointer");
         if let Some(runtime) = runtime::current() {
