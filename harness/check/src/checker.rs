@@ -2,12 +2,20 @@
 
 use std::time::Duration;
 
-use crate::history::Eras;
-use crate::judge::{Answer, Guesser, Placed, Question, causal, conflict};
-use crate::lower::{Part, Plan};
+use crate::condition::{Condition, Verdict};
+use crate::error::CheckError;
+use crate::explain::Explanation;
+use crate::history::History;
+use crate::history::eras::Eras;
+use crate::judge::guess::Guesser;
+use crate::judge::{Answer, causal, conflict};
+use crate::lower::plan::{Part, Plan};
 use crate::meter::Meter;
-use crate::solve::Aim;
-use crate::{Condition, Explanation, History, ModelKind, Spec, SpecError, Verdict, spec};
+use crate::model::kind::ModelKind;
+use crate::question::{Placed, Question};
+use crate::solve::outcome::Aim;
+use crate::spec::run::Orders;
+use crate::spec::{self, Spec};
 
 /// Judges histories against one condition. Reuse it: it keeps its buffers.
 ///
@@ -26,21 +34,6 @@ pub struct Checker {
 enum Rule {
     BuiltIn(Condition),
     Spec(Spec),
-}
-
-/// Why a history cannot be judged at all.
-#[derive(Clone, Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum CheckError {
-    /// The condition is not defined for a model of the history.
-    #[error("{0}")]
-    NotApplicable(String),
-    /// The spec failed on this history.
-    #[error(transparent)]
-    Spec(#[from] SpecError),
-    /// The orders are too many to list.
-    #[error("there are too many orders to list; the limit is {0} transaction numbers in all")]
-    TooManyOrders(usize),
 }
 
 /// A verdict with its evidence.
@@ -74,16 +67,6 @@ impl Judgement {
     pub fn explanation(&self) -> Option<&Explanation> {
         self.explanation.as_deref()
     }
-}
-
-/// Every order that one happens-before graph allows, legal or not.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Orders {
-    /// The thread that the graph belongs to, or `None` for the shared graph.
-    pub thread: Option<u32>,
-    /// Lists of transaction numbers.
-    pub orders: Vec<Vec<usize>>,
 }
 
 impl Checker {
@@ -201,9 +184,9 @@ impl Checker {
     /// prunes. A pending commit counts as committed.
     pub fn orders(&self, history: &History) -> Result<Vec<Orders>, CheckError> {
         match &self.rule {
-            Rule::Spec(spec) => spec::orders(spec, history, &mut self.meter(history)),
+            Rule::Spec(spec) => spec::run::orders(spec, history, &mut self.meter(history)),
             Rule::BuiltIn(condition) => match Spec::example(*condition) {
-                Some(spec) => spec::orders(&spec, history, &mut self.meter(history)),
+                Some(spec) => spec::run::orders(&spec, history, &mut self.meter(history)),
                 None => Err(CheckError::NotApplicable(format!(
                     "{condition} has no happens-before graph to list the orders of"
                 ))),
@@ -227,7 +210,7 @@ impl Checker {
         let meter = &mut self.meter(history);
         let answer = match &self.rule {
             _ if history.footprint() > self.memory => Answer::Undecided,
-            Rule::Spec(spec) => spec::answer(spec, history, aim, meter)?,
+            Rule::Spec(spec) => spec::run::answer(spec, history, aim, meter)?,
             Rule::BuiltIn(condition) => {
                 applies(*condition, history)?;
                 answer(*condition, history, aim, meter)

@@ -1,6 +1,6 @@
 //! What a thread can add to a history.
 
-use crate::Value;
+use crate::value::Value;
 
 /// The most arguments that an operation takes.
 pub(crate) const MAX_ARGS: usize = 3;

@@ -21,6 +21,7 @@
 mod bits;
 mod checker;
 mod condition;
+mod error;
 mod event;
 mod explain;
 mod format;
@@ -31,21 +32,33 @@ mod meter;
 mod model;
 pub mod monitor;
 mod problem;
+mod question;
+mod sentinel;
 mod solve;
 mod spec;
 #[cfg(test)]
 mod tests;
 mod value;
 
-pub use checker::{CheckError, Checker, Judgement, Orders};
+pub use checker::{Checker, Judgement};
 pub use condition::{Condition, UnknownName, Verdict};
+pub use error::CheckError;
 pub use event::{Event, Op};
-pub use explain::{Anomaly, Explanation, Mismatch};
-pub use format::{ReadError, Reader};
-pub use history::{History, HistoryError, Status, Transaction};
-pub use model::{
-    DataType, Either, Map, MapOp, Memory, MemoryOp, Model, ModelKind, Object, Operation, Param,
-    Queue, QueueOp, Set, SetOp, Signature, State,
-};
-pub use spec::{Spec, SpecError};
+pub use explain::Explanation;
+pub use explain::anomaly::Anomaly;
+pub use explain::dead_end::Mismatch;
+pub use format::error::ReadError;
+pub use format::reader::Reader;
+pub use history::transaction::{Status, Transaction};
+pub use history::{History, HistoryError};
+pub use model::built_in::{MapOp, MemoryOp, QueueOp, SetOp};
+pub use model::custom::Model;
+pub use model::data_type::{DataType, Either, Map, Memory, Queue, Set};
+pub use model::kind::ModelKind;
+pub use model::object::Object;
+pub use model::operation::{Operation, Param, Signature};
+pub use model::state::State;
+pub use spec::Spec;
+pub use spec::error::SpecError;
+pub use spec::run::Orders;
 pub use value::Value;

@@ -1,12 +1,18 @@
 //! What a violation rests on, in terms of the history.
 
 use super::dead_end::DeadEnd;
-use super::{MAX_CULPRITS, op_at};
-use crate::history::Eras;
-use crate::judge::Question;
-use crate::lower::Part;
-use crate::solve::Core;
-use crate::{History, ModelKind, Op, Transaction, Value};
+use crate::event::{Event, Op};
+use crate::history::History;
+use crate::history::eras::Eras;
+use crate::history::transaction::Transaction;
+use crate::lower::plan::Part;
+use crate::model::kind::ModelKind;
+use crate::question::Question;
+use crate::solve::outcome::Core;
+use crate::value::Value;
+
+/// Transactions that wrote what the core read are named only until there are this many in all.
+pub(super) const MAX_CULPRITS: usize = 8;
 
 /// The transactions and the cells that a violation rests on.
 pub(super) struct Case<'h> {
@@ -97,5 +103,12 @@ impl<'h> Case<'h> {
 
     pub fn may_commit(&self, transaction: Transaction) -> bool {
         Part::among_committed(transaction).may_commit()
+    }
+}
+
+pub(super) fn op_at(history: &History, position: usize) -> Option<(Transaction<'_>, &Op)> {
+    match history.event(position)? {
+        (transaction, Event::Op(op)) => Some((transaction, op)),
+        _ => None,
     }
 }

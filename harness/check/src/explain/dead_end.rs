@@ -2,14 +2,20 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Mismatch;
-use crate::history::Eras;
-use crate::judge::{Placed, Question, placements};
-use crate::lower::{Part, Plan, lower};
+use crate::event::Op;
+use crate::history::History;
+use crate::history::eras::Eras;
+use crate::history::transaction::Transaction;
+use crate::lower::lower;
+use crate::lower::plan::{Part, Plan};
 use crate::meter::Meter;
+use crate::model::state::State;
 use crate::problem::{Problem, Txn};
-use crate::solve::{Aim, Outcome, Progress, Search, decide};
-use crate::{History, Op, State, Transaction, Value};
+use crate::question::{Placed, Question, placements};
+use crate::solve::decide::decide;
+use crate::solve::outcome::{Aim, Outcome};
+use crate::solve::search::{Progress, Search};
+use crate::value::Value;
 
 /// Up to this many transactions, the very longest order is searched for.
 const SMALL: usize = 64;
@@ -19,6 +25,22 @@ const EXHAUSTIVE_STEPS: u64 = 200_000;
 
 /// How many mismatches are kept.
 const MAX_MISMATCHES: usize = 64;
+
+/// Why a transaction cannot follow the longest legal order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Mismatch {
+    /// The number of the transaction.
+    pub transaction: usize,
+    /// The position of its first wrong operation among the events.
+    pub position: usize,
+    /// That operation, such as `q.dequeue()`.
+    pub call: String,
+    /// The recorded result.
+    pub observed: Value,
+    /// The result that the model gives.
+    pub expected: Value,
+}
 
 pub(super) struct DeadEnd {
     pub order: Vec<Placed>,

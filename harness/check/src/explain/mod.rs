@@ -1,25 +1,23 @@
 //! Says why a history violates a condition.
 
-mod anomaly;
+pub(crate) mod anomaly;
 mod case;
-mod dead_end;
+pub(crate) mod cycle;
+pub(crate) mod dead_end;
+mod diagnosis;
 mod text;
 
 use std::fmt;
 
-pub use self::anomaly::Anomaly;
-use self::anomaly::Diagnosis;
-use self::case::Case;
-use self::dead_end::DeadEnd;
+use self::anomaly::Anomaly;
+use self::case::{Case, MAX_CULPRITS};
+use self::dead_end::{DeadEnd, Mismatch};
+use self::diagnosis::Diagnosis;
 use self::text::Text;
-use crate::judge::Question;
-use crate::judge::conflict::{Conflict, Mode};
+use crate::history::History;
 use crate::meter::Meter;
-use crate::solve::{Aim, Core, Outcome, Refutation};
-use crate::{Event, History, Op, Transaction, Value};
-
-/// Transactions that wrote what the core read are named only until there are this many in all.
-const MAX_CULPRITS: usize = 8;
+use crate::question::Question;
+use crate::solve::outcome::{Aim, Core, Outcome, Refutation};
 
 /// A core with more transactions than this is too large to take in.
 const MAX_CORE: usize = 6;
@@ -33,22 +31,6 @@ pub struct Explanation {
     mismatches: Vec<Mismatch>,
     headline: Text,
     body: Text,
-}
-
-/// Why a transaction cannot follow the longest legal order.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Mismatch {
-    /// The number of the transaction.
-    pub transaction: usize,
-    /// The position of its first wrong operation among the events.
-    pub position: usize,
-    /// That operation, such as `q.dequeue()`.
-    pub call: String,
-    /// The recorded result.
-    pub observed: Value,
-    /// The result that the model gives.
-    pub expected: Value,
 }
 
 impl Explanation {
@@ -193,57 +175,6 @@ impl Explanation {
         }
     }
 
-    pub(crate) fn of_cycle(history: &History, cycle: &[Conflict]) -> Self {
-        let access = |(position, mode): (usize, Mode)| {
-            let (transaction, op) =
-                op_at(history, position).expect("conflicts are between operations");
-            let key = text::shorten(&history.access(op).0.to_string());
-            let (verb, position) = match mode {
-                Mode::Read => ("read", position),
-                Mode::Write => (
-                    "committed a write to",
-                    transaction.end().unwrap_or(position),
-                ),
-            };
-            (
-                transaction.index(),
-                format!(
-                    "T{} {verb} cell {key} (line {})",
-                    transaction.number(),
-                    history.line(position)
-                ),
-            )
-        };
-        let mut headline = Text::headline(crate::Condition::ConflictSerializability.name(), None);
-        headline.paragraph("The conflicts form a cycle. That alone does not rule out serializability, which looks at the values.");
-        let culprits = numbers(
-            cycle
-                .iter()
-                .map(|conflict| access(conflict.earlier).0)
-                .collect(),
-        );
-        let mut body = Text::default();
-        body.transactions(history, &culprits, |_| true);
-        body.list(
-            "The cycle:",
-            cycle.iter().map(|conflict| {
-                format!(
-                    "{} before {}",
-                    access(conflict.earlier).1,
-                    access(conflict.later).1
-                )
-            }),
-        );
-        Self {
-            anomaly: None,
-            culprits,
-            order: Vec::new(),
-            mismatches: Vec::new(),
-            headline,
-            body,
-        }
-    }
-
     /// The same with another paragraph under the headline.
     pub(crate) fn noting(mut self, note: &str) -> Self {
         self.headline.paragraph(note);
@@ -269,11 +200,4 @@ fn numbers(mut indices: Vec<u32>) -> Vec<usize> {
         .into_iter()
         .map(|index| index as usize + 1)
         .collect()
-}
-
-fn op_at(history: &History, position: usize) -> Option<(Transaction<'_>, &Op)> {
-    match history.event(position)? {
-        (transaction, Event::Op(op)) => Some((transaction, op)),
-        _ => None,
-    }
 }

@@ -1,7 +1,10 @@
 //! Lays an explanation out within 100 columns.
 
-use super::{Anomaly, Mismatch};
-use crate::{History, Op, Status, Transaction};
+use super::anomaly::Anomaly;
+use super::dead_end::Mismatch;
+use crate::event::Op;
+use crate::history::History;
+use crate::history::transaction::{Status, Transaction};
 
 const WIDTH: usize = 96;
 

@@ -4,9 +4,10 @@ use clojure_reader::edn::{self, Edn};
 use clojure_reader::error::{Code, Error};
 
 use super::encoding::line_breaks;
+use super::error::ReadError;
 use super::jepsen::Record;
-use super::{MAX_NESTING, ReadError};
-use crate::Value;
+use super::reader::MAX_NESTING;
+use crate::value::Value;
 
 /// Refuses deep nesting before the parser spends memory on it.
 pub(super) fn check_nesting(text: &str) -> Result<(), ReadError> {

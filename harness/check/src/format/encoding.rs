@@ -1,8 +1,11 @@
 //! The one place that knows about byte-order marks, UTF-16 and line endings.
 
+use std::fs::File;
 use std::io::{BufRead, Cursor, Read};
+use std::path::Path;
 
-use super::{MAX_EVENT_BYTES, ReadError};
+use super::error::ReadError;
+use super::reader::MAX_EVENT_BYTES;
 
 /// The same text as UTF-8 without a byte-order mark. UTF-16 of over `limit` bytes is refused.
 pub(super) fn to_utf8<'a>(
@@ -140,4 +143,10 @@ impl<R: BufRead> Lines<R> {
             ),
         ))
     }
+}
+
+/// The text of a small file in any encoding that histories may have.
+pub(crate) fn read_source(path: &Path, limit: usize) -> Result<String, ReadError> {
+    let read = || read_text(to_utf8(File::open(path)?, 2 * limit)?, limit);
+    read().map_err(|error| error.in_file(path))
 }

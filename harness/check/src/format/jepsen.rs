@@ -5,10 +5,15 @@
 
 use std::collections::BTreeMap;
 
+use super::error::ReadError;
+use super::reader::Reader;
 use super::threads::Threads;
-use super::{ReadError, Reader};
 use crate::condition::position_of;
-use crate::{Event, History, ModelKind, Object, Op, Value};
+use crate::event::{Event, Op};
+use crate::history::History;
+use crate::model::kind::ModelKind;
+use crate::model::object::Object;
+use crate::value::Value;
 
 /// A field of an event. One that holds something strange is an error only if it is needed.
 type Field = Option<Result<Value, String>>;

@@ -8,11 +8,16 @@ use serde::{Deserialize, Deserializer};
 use smallvec::SmallVec;
 
 use super::encoding::Lines;
+use super::error::ReadError;
+use super::reader::Reader;
 use super::threads::Threads;
 use super::write::VERSION;
-use super::{ReadError, Reader};
 use crate::condition::position_of;
-use crate::{Event, History, ModelKind, Object, Op, Value};
+use crate::event::{Event, Op};
+use crate::history::History;
+use crate::model::kind::ModelKind;
+use crate::model::object::Object;
+use crate::value::Value;
 
 const EXAMPLE: &str = r#"{"txfuzz":1,"objects":{"s":{"model":"set"}}}"#;
 

@@ -2,10 +2,12 @@
 
 use serde::Deserialize;
 
+use super::edn;
 use super::encoding::line_breaks;
+use super::error::ReadError;
 use super::jepsen::{Builder, Record};
-use super::{MAX_EVENT_BYTES, ReadError, edn};
-use crate::Value;
+use super::reader::MAX_EVENT_BYTES;
+use crate::value::Value;
 
 /// What stands before each event in a log.
 pub(super) const LOGGER: &str = "jepsen.util -";

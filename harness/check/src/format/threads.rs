@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::Value;
+use crate::value::Value;
 
 /// Threads that a file numbers below this keep their numbers.
 const FIRST_SPARE: u32 = 4_000_000_000;

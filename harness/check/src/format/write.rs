@@ -4,8 +4,12 @@ use std::io::{self, BufWriter, Write};
 
 use serde_json::{json, to_string};
 
-use crate::model::Contents;
-use crate::{Event, History, ModelKind, Object, Value};
+use crate::event::Event;
+use crate::history::History;
+use crate::model::kind::ModelKind;
+use crate::model::object::Object;
+use crate::model::state::Contents;
+use crate::value::Value;
 
 /// The version of the native format.
 pub(super) const VERSION: u64 = 1;

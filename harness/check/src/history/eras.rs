@@ -1,7 +1,8 @@
 //! The part of real time that binds every condition.
 
-use super::NONE;
-use crate::{History, Transaction};
+use super::History;
+use super::transaction::Transaction;
+use crate::sentinel::NONE;
 
 /// A history as its [barriers](History::with_barrier_thread) cut it. Each barrier is an era, and so
 /// is all that lies between two. Every order takes the eras in turn.

@@ -1,19 +1,19 @@
 //! A well-formed record of concurrent transactions.
 
-mod eras;
-mod transaction;
+mod effect;
+pub(crate) mod eras;
+pub(crate) mod transaction;
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub(crate) use self::eras::Eras;
-pub use self::transaction::Transaction;
-use crate::model::Access;
-use crate::{Event, Object, Op, Value};
-
-/// Marks a missing index or position. It compares later than every real position.
-pub(crate) const NONE: u32 = u32::MAX;
+use self::transaction::{Call, Record, Status, Transaction};
+use crate::event::{Event, Op};
+use crate::model::kind::Access;
+use crate::model::object::Object;
+use crate::sentinel::NONE;
+use crate::value::Value;
 
 /// Keeps every index that the checker derives from a history within 32 bits.
 const MAX_EVENTS: usize = 1 << 28;
@@ -34,37 +34,6 @@ pub struct History {
     lines: Vec<u32>,
     open_low: [u32; LOW_THREADS],
     open_high: FxHashMap<u32, u32>,
-}
-
-/// An operation, linked to the next one of its transaction.
-#[derive(Clone, Debug)]
-struct Call {
-    op: Op,
-    position: u32,
-    next: u32,
-}
-
-#[derive(Clone, Debug)]
-struct Record {
-    thread: u32,
-    status: Status,
-    begin: u32,
-    end: u32,
-    first_call: u32,
-    last_call: u32,
-}
-
-/// How far a transaction got.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Status {
-    /// It committed.
-    Committed,
-    /// It aborted.
-    Aborted,
-    /// It asked to commit and got no answer, so it may count as committed or as aborted.
-    CommitPending,
-    /// It never asked to commit, so it counts as aborted.
-    Open,
 }
 
 /// Why an event cannot come next in a history.
@@ -265,7 +234,7 @@ impl History {
     #[inline]
     pub(crate) fn at(&self, index: u32) -> Transaction<'_> {
         Transaction {
-            history: self,
+            calls: &self.calls,
             record: &self.records[index as usize],
             index,
         }

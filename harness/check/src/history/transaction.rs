@@ -1,12 +1,43 @@
 //! One transaction of a history.
 
-use super::{NONE, Record};
-use crate::{History, Op, Status};
+use crate::event::Op;
+use crate::sentinel::NONE;
 
-/// A view of one transaction of a [`History`].
+/// How far a transaction got.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Status {
+    /// It committed.
+    Committed,
+    /// It aborted.
+    Aborted,
+    /// It asked to commit and got no answer, so it may count as committed or as aborted.
+    CommitPending,
+    /// It never asked to commit, so it counts as aborted.
+    Open,
+}
+
+/// An operation, linked to the next one of its transaction.
+#[derive(Clone, Debug)]
+pub(super) struct Call {
+    pub op: Op,
+    pub position: u32,
+    pub next: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Record {
+    pub thread: u32,
+    pub status: Status,
+    pub begin: u32,
+    pub end: u32,
+    pub first_call: u32,
+    pub last_call: u32,
+}
+
+/// A view of one transaction of a [`History`](crate::History).
 #[derive(Clone, Copy)]
 pub struct Transaction<'a> {
-    pub(super) history: &'a History,
+    pub(super) calls: &'a [Call],
     pub(super) record: &'a Record,
     pub(super) index: u32,
 }
@@ -56,7 +87,7 @@ impl<'a> Transaction<'a> {
     /// The position of its last operation, or of its `begin` if it has none.
     #[inline]
     pub(crate) fn last_op(self) -> usize {
-        let call = self.history.calls.get(self.record.last_call as usize);
+        let call = self.calls.get(self.record.last_call as usize);
         call.map_or(self.record.begin, |call| call.position) as usize
     }
 
@@ -69,7 +100,7 @@ impl<'a> Transaction<'a> {
     /// Its operations, each with its position among the events.
     #[inline]
     pub fn positioned_ops(self) -> impl Iterator<Item = (usize, &'a Op)> + Clone {
-        let calls = &self.history.calls;
+        let calls = self.calls;
         let first = calls.get(self.record.first_call as usize);
         std::iter::successors(first, |call| calls.get(call.next as usize))
             .map(|call| (call.position as usize, &call.op))

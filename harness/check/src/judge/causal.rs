@@ -6,12 +6,16 @@
 
 use std::rc::Rc;
 
-use super::{Answer, Question, placements};
-use crate::history::NONE;
-use crate::lower::{Part, Plan};
+use super::Answer;
+use crate::condition::Condition;
+use crate::explain::Explanation;
+use crate::history::History;
+use crate::lower::plan::{Part, Plan};
 use crate::meter::Meter;
-use crate::solve::{Aim, Core, Outcome, Refutation, minimise};
-use crate::{Condition, Explanation, History};
+use crate::question::{Question, placements};
+use crate::sentinel::NONE;
+use crate::solve::core::minimise;
+use crate::solve::outcome::{Aim, Core, Outcome, Refutation};
 
 /// Up to this many transactions, a violation is cut down by forgetting results.
 const SMALL: usize = 64;

@@ -4,24 +4,17 @@ use petgraph::algo::{astar, kosaraju_scc, toposort};
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
-use super::{Answer, Placed};
-use crate::history::Eras;
-use crate::model::Access;
-use crate::solve::Aim;
-use crate::{Event, Explanation, History, Op, Status, Value};
-
-/// Two accesses to one cell, by the positions of their operations, in the order that they count.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Conflict {
-    pub earlier: (usize, Mode),
-    pub later: (usize, Mode),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Mode {
-    Read,
-    Write,
-}
+use super::Answer;
+use crate::event::{Event, Op};
+use crate::explain::Explanation;
+use crate::explain::cycle::{Conflict, Mode};
+use crate::history::History;
+use crate::history::eras::Eras;
+use crate::history::transaction::Status;
+use crate::model::kind::Access;
+use crate::question::Placed;
+use crate::solve::outcome::Aim;
+use crate::value::Value;
 
 /// The latest write of a cell, and the reads since. Older accesses conflict through that write.
 #[derive(Default)]

@@ -4,8 +4,9 @@
 
 use super::scratch::{Scratch, States, Words};
 use crate::bits::members;
-use crate::history::NONE;
-use crate::{History, Status};
+use crate::history::History;
+use crate::history::transaction::Status;
+use crate::sentinel::NONE;
 
 /// The attempts that a guess may waste.
 const FUEL: u32 = 96;

@@ -1,7 +1,10 @@
 //! States that the fast path can change and roll back cheaply.
 
-use crate::model::Access;
-use crate::{History, ModelKind, Op, State, Value};
+use crate::event::Op;
+use crate::history::History;
+use crate::model::kind::{Access, ModelKind};
+use crate::model::state::State;
+use crate::value::Value;
 
 pub(super) trait Scratch {
     /// Runs `op`. Returns false if its result differs, or if this scratch cannot tell.

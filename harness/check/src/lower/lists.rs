@@ -5,21 +5,23 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Lowering, Part, Plan};
-use crate::history::NONE;
-use crate::model::{Access, Contents};
-use crate::problem::{Action, Step};
-use crate::{History, ModelKind, Transaction, Value};
+use super::plan::{Part, Plan};
+use crate::history::History;
+use crate::history::transaction::Transaction;
+use crate::model::kind::{Access, ModelKind};
+use crate::model::state::Contents;
+use crate::sentinel::NONE;
+use crate::value::Value;
 
 /// An object and a key.
 type Name<'h> = (usize, &'h Value);
 
 pub(super) struct List<'h> {
-    longest: &'h [Value],
+    pub longest: &'h [Value],
     /// The transaction that read `longest`.
     pub witness: u32,
     /// Where each item stands in `longest`.
-    places: FxHashMap<&'h Value, u32>,
+    pub places: FxHashMap<&'h Value, u32>,
 }
 
 impl List<'_> {
@@ -30,16 +32,18 @@ impl List<'_> {
 }
 
 /// The lists whose order of appends is known.
-pub(super) struct Lists<'h>(FxHashMap<Name<'h>, List<'h>>);
+pub(super) struct Lists<'h> {
+    pub by_name: FxHashMap<Name<'h>, List<'h>>,
+}
 
-enum Use<'h> {
+pub(super) enum Use<'h> {
     /// A read, less the reader's own appends; `None` if it does not end with those.
     Read(Option<&'h [Value]>),
     Append(&'h Value),
 }
 
 /// The uses that a transaction makes of lists, each with its position.
-fn uses<'h>(
+pub(super) fn uses<'h>(
     history: &'h History,
     plan: &Plan,
     transaction: Transaction<'h>,
@@ -82,7 +86,7 @@ impl<'h> Lists<'h> {
                 .iter()
                 .all(|object| object.kind() != ModelKind::ListAppend)
         {
-            return Self(lists);
+            return Self { by_name: lists };
         }
         let mut appended = FxHashSet::default();
         let mut doubtful_reads = Vec::new();
@@ -121,52 +125,15 @@ impl<'h> Lists<'h> {
             !irregular.contains(name)
                 && matches!(initial, Contents::Cells(cells) if !cells.contains_key(name.1))
         });
-        Self(lists)
+        Self { by_name: lists }
     }
 
     #[inline]
     pub fn known(&self, object: usize, key: &'h Value) -> Option<&List<'h>> {
-        if self.0.is_empty() {
+        if self.by_name.is_empty() {
             None
         } else {
-            self.0.get(&(object, key))
-        }
-    }
-}
-
-impl<'h> Lowering<'h> {
-    /// Adds to `self.raw` the steps of `transaction` on the known lists.
-    pub(super) fn translate_known_lists(&mut self, transaction: Transaction<'h>, fleeting: bool) {
-        if self.lists.0.is_empty() {
-            return;
-        }
-        let mut uses = uses(self.history, self.plan, transaction);
-        // Stripped of its own appends, every read is about the state that the transaction met.
-        uses.sort_by_key(|(.., usage)| matches!(usage, Use::Append(_)));
-        for (position, name, usage) in uses {
-            if !self.lists.0.contains_key(&name) {
-                continue;
-            }
-            let cell = self.cell(name.0, name.1, position);
-            let (list, empty) = (
-                &self.lists.0[&name],
-                self.problem.cells[cell as usize].initial,
-            );
-            let mut add = |action| self.raw.push(Step::new(cell, action));
-            match usage {
-                Use::Read(Some(items)) if list.longest.starts_with(items) => {
-                    add(Action::Is(empty + items.len() as u32))
-                }
-                Use::Read(_) => add(Action::Never),
-                Use::Append(_) if fleeting => {}
-                Use::Append(item) => match list.places.get(item) {
-                    Some(place) => {
-                        add(Action::Is(empty + place));
-                        add(Action::Set(empty + place + 1));
-                    }
-                    None => add(Action::Set(empty + list.versions() as u32 - 1)),
-                },
-            }
+            self.by_name.get(&(object, key))
         }
     }
 }

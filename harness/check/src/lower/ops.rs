@@ -1,9 +1,12 @@
 //! Translates operations and their results into steps.
 
-use super::Lowering;
-use crate::model::{Access, NULL, TRUE};
+use super::lists::{Use, uses};
+use super::lowering::Lowering;
+use crate::event::Op;
+use crate::history::transaction::Transaction;
+use crate::model::kind::{Access, ModelKind, NULL, TRUE};
 use crate::problem::{Action, CellKind, Step};
-use crate::{ModelKind, Op, Transaction, Value};
+use crate::value::Value;
 
 /// What is known about how an operation turned out.
 #[derive(Clone, Copy)]
@@ -47,6 +50,41 @@ impl<'h> Lowering<'h> {
                     .flatten()
                     .map(|action| Step::new(cell, action)),
             );
+        }
+    }
+
+    /// Adds to `self.raw` the steps of `transaction` on the known lists.
+    fn translate_known_lists(&mut self, transaction: Transaction<'h>, fleeting: bool) {
+        if self.lists.by_name.is_empty() {
+            return;
+        }
+        let mut uses = uses(self.history, self.plan, transaction);
+        // Stripped of its own appends, every read is about the state that the transaction met.
+        uses.sort_by_key(|(.., usage)| matches!(usage, Use::Append(_)));
+        for (position, name, usage) in uses {
+            if !self.lists.by_name.contains_key(&name) {
+                continue;
+            }
+            let cell = self.cell(name.0, name.1, position);
+            let (list, empty) = (
+                &self.lists.by_name[&name],
+                self.problem.cells[cell as usize].initial,
+            );
+            let mut add = |action| self.raw.push(Step::new(cell, action));
+            match usage {
+                Use::Read(Some(items)) if list.longest.starts_with(items) => {
+                    add(Action::Is(empty + items.len() as u32))
+                }
+                Use::Read(_) => add(Action::Never),
+                Use::Append(_) if fleeting => {}
+                Use::Append(item) => match list.places.get(item) {
+                    Some(place) => {
+                        add(Action::Is(empty + place));
+                        add(Action::Set(empty + place + 1));
+                    }
+                    None => add(Action::Set(empty + list.versions() as u32 - 1)),
+                },
+            }
         }
     }
 

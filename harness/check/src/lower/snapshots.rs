@@ -6,8 +6,8 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Lowering;
-use crate::Transaction;
+use super::lowering::Lowering;
+use crate::history::transaction::Transaction;
 use crate::meter::Spent;
 use crate::problem::{Action, Role, Step, Txn};
 

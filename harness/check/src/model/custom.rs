@@ -4,8 +4,9 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::hash::{Hash, Hasher};
 
+use super::operation::Operation;
 use crate::event::MAX_ARGS;
-use crate::{Operation, Value};
+use crate::value::Value;
 
 /// A sequential model as plain Rust. `Default` gives the initial state.
 ///

@@ -1,6 +1,10 @@
 //! The data types that a structure can claim to implement.
 
-use crate::{Model, ModelKind, Object, Operation, operations};
+use super::built_in::{MapOp, MemoryOp, QueueOp, SetOp};
+use super::custom::Model;
+use super::kind::ModelKind;
+use super::object::Object;
+use super::operation::Operation;
 
 /// What a structure implements: [`Set`], [`Map`], [`Queue`], [`Memory`], any [`Model`], or a pair
 /// of data types that one transaction can span.
@@ -16,58 +20,6 @@ pub trait DataType: 'static {
 
     /// The operation with the `operation`th signature of the `object`th object.
     fn decode(object: usize, operation: usize, args: &[i64]) -> Self::Op;
-}
-
-operations! {
-    /// An operation on a [`Set`].
-    pub enum SetOp {
-        /// Adds a key, and returns whether it was absent.
-        Insert(Key),
-        /// Removes a key, and returns whether it was present.
-        Delete(Key),
-        /// Returns whether a key is present.
-        Contains(Key),
-    }
-}
-
-operations! {
-    /// An operation on a [`Map`].
-    pub enum MapOp {
-        /// Stores a value, and returns the one before or null.
-        Put(Key, Item),
-        /// Stores a value unless the key has one, and returns the one before or null.
-        PutIfAbsent(Key, Item),
-        /// Removes a key, and returns its value or null.
-        Remove(Key),
-        /// Returns a key's value or null.
-        Get(Key),
-        /// Returns whether a key is present.
-        Contains(Key),
-    }
-}
-
-operations! {
-    /// An operation on a [`Queue`].
-    pub enum QueueOp {
-        /// Adds an item at the back, and returns null.
-        Enqueue(Item),
-        /// Removes and returns the front item, or returns null.
-        Dequeue,
-        /// Returns whether there is no item.
-        IsEmpty,
-    }
-}
-
-operations! {
-    /// An operation on a [`Memory`].
-    pub enum MemoryOp {
-        /// Returns a cell's value.
-        Read(Key),
-        /// Stores a value, and returns null.
-        Write(Key, Item),
-        /// Stores the second value if the cell holds the first, and returns whether it did.
-        Cas(Key, Number, Item),
-    }
 }
 
 macro_rules! built_in {

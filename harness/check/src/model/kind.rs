@@ -4,8 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::LazyLock;
 
-use crate::condition::position_of;
-use crate::{MapOp, MemoryOp, Operation, Param, QueueOp, SetOp, Signature, UnknownName, Value};
+use super::built_in::{MapOp, MemoryOp, QueueOp, SetOp};
+use super::operation::{Operation, Param, Signature};
+use crate::condition::{UnknownName, position_of};
+use crate::value::Value;
 
 /// Which model an object follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

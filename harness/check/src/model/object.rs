@@ -1,9 +1,11 @@
 //! A named instance of a model.
 
-use super::custom::Custom;
-use super::operation::kebab_case;
-use super::state::Contents;
-use crate::{Model, ModelKind, Op, Operation, Signature, State, Value};
+use super::custom::{Custom, Model};
+use super::kind::ModelKind;
+use super::operation::{Operation, Signature, kebab_case};
+use super::state::{Contents, State};
+use crate::event::Op;
+use crate::value::Value;
 
 /// One shared object of a history: its name, its model and its initial state.
 #[derive(Clone, Debug)]

@@ -5,8 +5,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::custom::Custom;
-use super::kind::Access;
-use crate::{ModelKind, Value};
+use super::kind::{Access, ModelKind};
+use crate::value::Value;
 
 /// The state of one object between two operations.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

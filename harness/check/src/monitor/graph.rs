@@ -4,7 +4,8 @@
 //! inherit its accesses and its children. A cycle of committed transactions then shows as a loop on
 //! the last of them. A thread has one vertex, and a set of vertices is a bit mask.
 
-use super::{Fault, MAX_THREADS, Tally};
+use super::outcome::{Fault, Tally};
+use super::shared::MAX_THREADS;
 use crate::bits::members;
 
 /// The vertices that have touched an object.

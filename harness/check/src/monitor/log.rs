@@ -7,8 +7,8 @@ use std::thread::{self, Thread};
 
 use fixedbitset::FixedBitSet;
 
-use super::Shared;
 use super::buffers::{Entry, Kind};
+use super::shared::Shared;
 
 /// The low bit of a clock is its lock, so a tick is two.
 const LOCKED: u32 = 1;

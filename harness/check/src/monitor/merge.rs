@@ -7,7 +7,8 @@ use std::time::Duration;
 use super::buffers::Kind;
 use super::graph::Graph;
 use super::log::TICK;
-use super::{Fault, Shared, Tally};
+use super::outcome::{Fault, Tally};
+use super::shared::Shared;
 
 /// How long a fault may lie unnoticed in a buffer that does not fill.
 const NAP: Duration = Duration::from_millis(5);

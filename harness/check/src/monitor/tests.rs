@@ -4,9 +4,16 @@ use petgraph::algo::is_cyclic_directed;
 use petgraph::graph::DiGraph;
 use rand::prelude::*;
 
+use super::Monitor;
 use super::graph::Graph;
-use super::{Fault, MAX_THREADS, Monitor};
-use crate::{Checker, Condition, DataType, Event, History, Memory, Op, Value, Verdict};
+use super::outcome::Fault;
+use super::shared::MAX_THREADS;
+use crate::checker::Checker;
+use crate::condition::{Condition, Verdict};
+use crate::event::{Event, Op};
+use crate::history::History;
+use crate::model::data_type::{DataType, Memory};
+use crate::value::Value;
 
 /// Every access that there has been, by transaction, and which transactions have committed.
 #[derive(Default)]

@@ -1,63 +1,14 @@
 //! Cuts a refutation down to the results that contradict each other.
 
-use super::{Aim, Outcome, decide};
-use crate::history::NONE;
+use super::decide::decide;
+use super::outcome::{Aim, Core, Outcome, Refutation};
 use crate::meter::Meter;
-use crate::problem::{CellKind, Problem, Txn};
+use crate::problem::{CellKind, Txn};
 
 /// The steps that one attempt to do without some results may take.
 const TRIAL_STEPS: u64 = 50_000;
 
-/// The results that a violation rests on.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Core {
-    /// Indices into the history, ascending.
-    pub sources: Vec<u32>,
-    /// For each cell involved, the position of an event that touches it. Empty if unknown.
-    pub places: Vec<u32>,
-    /// How many guards there are, if none of them can be spared.
-    pub guards: Option<usize>,
-}
-
-#[derive(Debug, Default)]
-pub(crate) struct Refutation {
-    /// What the refuting method points at.
-    rough: Core,
-    /// The transactions whose reads the problem was built on.
-    witnesses: Vec<u32>,
-    /// The refuted problem, if it is small enough to be solved many times.
-    problem: Option<Problem>,
-}
-
 impl Refutation {
-    pub(super) fn is_small(problem: &Problem) -> bool {
-        problem.txns.len() <= 300
-    }
-
-    pub(super) fn new(problem: &Problem, ids: &[u32], cells: &[u32]) -> Self {
-        let mut sources: Vec<u32> = ids.iter().map(|&id| problem.txn(id).source).collect();
-        sources.sort_unstable();
-        sources.dedup();
-        let cells = cells.iter().map(|&cell| problem.cells[cell as usize]);
-        let places = cells
-            .clone()
-            .map(|cell| cell.named_at)
-            .filter(|&place| place != NONE)
-            .collect();
-        Self {
-            rough: Core {
-                sources,
-                places,
-                guards: None,
-            },
-            witnesses: cells
-                .map(|cell| cell.witness)
-                .filter(|&witness| witness != NONE)
-                .collect(),
-            problem: Self::is_small(problem).then(|| problem.clone()),
-        }
-    }
-
     /// The core, and the transactions whose reads it takes for granted.
     pub fn into_core(self, meter: &mut Meter) -> (Core, Vec<u32>) {
         let Some(problem) = &self.problem else {

@@ -4,8 +4,8 @@
 
 use std::rc::Rc;
 
-use crate::history::NONE;
-use crate::problem::{Action, Cell, CellKind, Problem, Step, Txn, UNKNOWN};
+use crate::problem::{Action, Cell, CellKind, Problem, Step, Txn};
+use crate::sentinel::{NONE, UNKNOWN};
 
 /// Copies transactions into a new problem, and numbers their cells and values afresh.
 struct Copier<'p> {

@@ -1,7 +1,7 @@
 //! Who reads and who writes each value and each cell.
 
-use crate::history::NONE;
 use crate::problem::{Action, Problem, Step};
+use crate::sentinel::NONE;
 
 /// For each key, an ascending list of transactions.
 pub(super) struct Lists {

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::models::Models;
-use crate::history::NONE;
-use crate::problem::{Action, CellKind, Problem, Step, Txn, UNKNOWN};
+use crate::problem::{Action, CellKind, Problem, Step, Txn};
+use crate::sentinel::{NONE, UNKNOWN};
 
 /// A pseudo-random 128-bit code for a triple. A set's fingerprint is the XOR of its members' codes.
 #[inline]

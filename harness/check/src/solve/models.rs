@@ -7,7 +7,8 @@ use std::rc::Rc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::{Op, State};
+use crate::event::Op;
+use crate::model::state::State;
 
 #[derive(Default)]
 pub(super) struct Models {

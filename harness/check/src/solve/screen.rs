@@ -1,8 +1,8 @@
 //! Refutations that need no search: a result that no transaction could have supplied.
 
 use super::index::{Lists, Timeline};
-use crate::history::NONE;
 use crate::problem::{Action, Problem};
+use crate::sentinel::NONE;
 
 /// Finds a read whose value nobody wrote, or that was certainly overwritten before it began.
 /// Returns the transaction and the cell.

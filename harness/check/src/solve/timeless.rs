@@ -1,6 +1,7 @@
 //! Solves a problem that real time does not bind, with real time as a guide.
 
-use super::{Aim, Outcome, decide};
+use super::decide::decide;
+use super::outcome::{Aim, Outcome};
 use crate::meter::Meter;
 use crate::problem::{Problem, Role};
 

@@ -2,12 +2,13 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::{Spec, SpecError};
-use crate::History;
-use crate::history::Eras;
-use crate::judge::Question;
-use crate::lower::{Part, Plan};
+use super::Spec;
+use super::error::SpecError;
+use crate::history::History;
+use crate::history::eras::Eras;
+use crate::lower::plan::{Part, Plan};
 use crate::meter::{Meter, Spent};
+use crate::question::Question;
 
 /// Over the indices of a history's transactions. An edge counts only between members.
 pub(super) struct Graph {

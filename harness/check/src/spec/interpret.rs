@@ -4,11 +4,15 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
+use super::Spec;
+use super::error::SpecError;
 use super::graph::Graph;
 use super::syntax::{ABORTED, COMMITTED, Expression, Form, Operator, Query, Statement};
-use super::{Spec, SpecError};
+use crate::event::Event;
+use crate::history::History;
+use crate::history::transaction::Transaction;
 use crate::meter::{Meter, Spent};
-use crate::{Event, History, Transaction, Value};
+use crate::value::Value;
 
 /// The `method` of an event that is no operation.
 const NO_METHOD: i64 = -1;

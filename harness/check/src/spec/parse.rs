@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 
-use super::SpecError;
+use super::error::SpecError;
 use super::syntax::{ABORTED, COMMITTED, Expression, Form, Operator, Program, Query, Statement};
 
 pub(super) const MAX_SOURCE_BYTES: usize = 1 << 20;

@@ -1,7 +1,12 @@
 //! What the set-up and the read-back bind, through files, specs and explanations.
 
 use super::{for_histories, verdict};
-use crate::{Anomaly, Checker, Condition, History, Reader, Spec, Verdict};
+use crate::checker::Checker;
+use crate::condition::{Condition, Verdict};
+use crate::explain::anomaly::Anomaly;
+use crate::format::reader::Reader;
+use crate::history::History;
+use crate::spec::Spec;
 
 const BARRIERS: &str = r#","barrier-thread":0"#;
 

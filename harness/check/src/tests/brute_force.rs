@@ -7,7 +7,11 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde_json::{Value as Json, json};
 
-use crate::{Condition, History, ModelKind, Op, Status, Transaction};
+use crate::condition::Condition;
+use crate::event::Op;
+use crate::history::History;
+use crate::history::transaction::{Status, Transaction};
+use crate::model::kind::ModelKind;
 
 /// The content of every key of every object, as JSON text. A queue is one list.
 type World = BTreeMap<(usize, String), String>;

@@ -2,9 +2,16 @@
 
 use rand::prelude::*;
 
-use crate::{
-    DataType, Event, History, Model, ModelKind, Object, Op, Param, State, Value, operations,
-};
+use crate::event::{Event, Op};
+use crate::history::History;
+use crate::model::custom::Model;
+use crate::model::data_type::DataType;
+use crate::model::kind::ModelKind;
+use crate::model::object::Object;
+use crate::model::operation::Param;
+use crate::model::state::State;
+use crate::operations;
+use crate::value::Value;
 
 operations! {
     pub enum CacheOp { Store(Number), Fetch }

@@ -9,14 +9,20 @@ use std::time::Duration;
 
 use self::brute_force::{holds, is_witness, longest_legal_order};
 use self::generate::random_history;
-use crate::checker::question;
-use crate::judge::{causal, placements};
+use crate::checker::{Checker, question};
+use crate::condition::{Condition, Verdict};
+use crate::history::History;
+use crate::judge::causal;
 use crate::lower::lower;
 use crate::meter::Meter;
 use crate::problem::{Problem, Txn};
+use crate::question::placements;
+use crate::solve::decide::decide;
 use crate::solve::order::{Repair, Repairer};
-use crate::solve::{Aim, Outcome, Progress, Search, decide, screen};
-use crate::{Checker, Condition, History, Spec, Verdict};
+use crate::solve::outcome::{Aim, Outcome};
+use crate::solve::screen;
+use crate::solve::search::{Progress, Search};
+use crate::spec::Spec;
 
 /// The conditions that ask for one order.
 const ORDERED: [Condition; 4] = [

@@ -1,7 +1,12 @@
 //! A file names a user's model, and the reader must find that very one.
 
 use super::generate::{self, CacheOp};
-use crate::{DataType, History, Model, Object, Reader, Value};
+use crate::format::reader::Reader;
+use crate::history::History;
+use crate::model::custom::Model;
+use crate::model::data_type::DataType;
+use crate::model::object::Object;
+use crate::value::Value;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 struct Cache;

@@ -6,8 +6,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::graph::{Edge, Graph};
-use crate::history::NONE;
 use crate::meter::{Meter, Spent};
+use crate::sentinel::NONE;
 
 /// Twice its variable, plus one if the higher node comes first.
 type Literal = u32;

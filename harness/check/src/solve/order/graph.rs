@@ -1,6 +1,6 @@
 //! A directed graph that keeps a topological order while edges come and go.
 
-use crate::history::NONE;
+use crate::sentinel::NONE;
 
 #[derive(Clone, Copy)]
 pub(super) struct Edge {

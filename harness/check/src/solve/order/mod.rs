@@ -6,21 +6,22 @@
 
 mod clauses;
 mod graph;
+mod queue_index;
 mod queues;
 mod registers;
+mod replay;
 
 use self::clauses::{Clauses, Demand, Stop};
 use self::graph::Graph;
-use self::queues::{Line, Queues};
+use self::queue_index::Queues;
+use self::queues::Line;
 use self::registers::{Registers, Write};
+use self::replay::Replay;
 use super::index::{Lists, Timeline};
 use super::machine::is_legal;
-use crate::history::NONE;
 use crate::meter::{Meter, Spent};
 use crate::problem::{Action, Problem};
-
-/// The most ways of meeting one demand that are kept.
-const MAX_WAYS: usize = 192;
+use crate::sentinel::NONE;
 
 /// While rounds over the whole order pay, the demands get a quarter fewer within so many of them.
 const FRUITLESS_ROUNDS: u32 = 6;
@@ -70,17 +71,6 @@ impl Checkpoint {
     }
 }
 
-/// What a replay needs in order to state its demands.
-struct Replay<'a> {
-    problem: &'a Problem,
-    graph: &'a Graph,
-    producers: &'a Lists,
-    queues: &'a Queues,
-    timeline: Timeline<'a>,
-    demands: Vec<Demand>,
-    work: usize,
-}
-
 impl<'p> Repairer<'p> {
     /// Roughly what [`Self::new`] allocates.
     pub fn bytes(problem: &Problem) -> usize {
@@ -93,7 +83,7 @@ impl<'p> Repairer<'p> {
         let start = Checkpoint {
             place: 0,
             cells: Registers::initial(problem),
-            lines: Queues::initial(problem),
+            lines: Line::initial(problem),
         };
         Self {
             problem,
@@ -237,33 +227,6 @@ impl<'p> Repairer<'p> {
         }
         meter.spend((state.place - start + replay.work) / 4 + state.size() / 64)?;
         Ok(replay.demands)
-    }
-}
-
-impl Replay<'_> {
-    /// Demands, on behalf of `id`, one of `ways`; the nearest are tried first.
-    fn demand(&mut self, id: u32, blamed: &[u32], ways: impl IntoIterator<Item = (u32, u32)>) {
-        let (problem, graph) = (self.problem, self.graph);
-        let possible =
-            |&(from, to): &(u32, u32)| from != to && !problem.txn(to).precedes(problem.txn(from));
-        let mut pairs: Vec<_> = ways.into_iter().filter(possible).collect();
-        self.work += 1 + pairs.len();
-        if pairs.iter().any(|&(from, to)| graph.is_before(from, to)) {
-            return;
-        }
-        pairs.sort_by_cached_key(|&(from, to)| (graph.place(from) - graph.place(to), from, to));
-        pairs.dedup();
-        let complete = pairs.len() <= MAX_WAYS;
-        pairs.truncate(MAX_WAYS);
-        pairs.shrink_to_fit();
-        if problem.txn(id).optional {
-            pairs.push((problem.ids().end, id));
-        }
-        self.demands.push(Demand {
-            pairs,
-            blamed: [&[id], blamed].concat(),
-            complete,
-        });
     }
 }
 

@@ -6,26 +6,14 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::Replay;
-use crate::history::NONE;
+use super::replay::Replay;
 use crate::problem::{Action, CellKind, Problem, Step};
-use crate::solve::index::Lists;
+use crate::sentinel::NONE;
 
 /// How many moves of dequeues of unknown result a demand offers.
 const WILDCARD_MOVES: usize = 16;
-
-pub(super) struct Queues {
-    initial: FxHashSet<u32>,
-    /// By value.
-    takers: Lists,
-    /// By cell.
-    enqueuers: Lists,
-    dequeuers: Lists,
-    /// Those whose dequeues have unknown results.
-    wildcards: Lists,
-}
 
 /// A value in a replay, with the transaction that enqueued it or [`NONE`].
 type Item = (u32, u32);
@@ -39,35 +27,13 @@ pub(super) struct Line {
     owed: FxHashMap<u32, u32>,
 }
 
-impl Queues {
-    pub fn new(problem: &Problem) -> Self {
-        let taken = |step: &Step| match step.action {
-            Action::Dequeue(value) if !step.fleeting => Some(value),
-            _ => None,
-        };
-        Self {
-            initial: problem.queued.iter().map(|&(_, value)| value).collect(),
-            takers: Lists::new(problem, problem.values as usize, taken),
-            enqueuers: Lists::by_cell(problem, |step| {
-                step.writes() && matches!(step.action, Action::Enqueue(_))
-            }),
-            dequeuers: Lists::by_cell(problem, |step| taken(step).is_some()),
-            wildcards: Lists::by_cell(problem, |step| {
-                step.writes() && step.action == Action::DequeueAny
-            }),
-        }
-    }
-
-    pub fn is_initial(&self, value: u32) -> bool {
-        self.initial.contains(&value)
-    }
-
-    pub fn initial(problem: &Problem) -> Vec<Line> {
+impl Line {
+    pub fn initial(problem: &Problem) -> Vec<Self> {
         let cells =
             (0..problem.cells.len() as u32).filter(|&cell| problem.kind(cell) == CellKind::Queue);
         let line = |cell| {
             let initial = problem.queued.iter().filter(|(queue, _)| *queue == cell);
-            Line {
+            Self {
                 cell,
                 items: initial.map(|&(_, value)| (value, NONE)).collect(),
                 owed: FxHashMap::default(),
@@ -75,9 +41,7 @@ impl Queues {
         };
         cells.map(line).collect()
     }
-}
 
-impl Line {
     pub fn size(&self) -> usize {
         self.items.len()
     }

@@ -1,8 +1,8 @@
 //! What a wrong read of a register demands of the order.
 
-use super::Replay;
-use crate::history::NONE;
+use super::replay::Replay;
 use crate::problem::{Action, Problem};
+use crate::sentinel::NONE;
 use crate::solve::index::Lists;
 
 pub(super) struct Registers {

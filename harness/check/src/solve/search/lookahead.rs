@@ -3,8 +3,8 @@
 use std::cell::Cell;
 
 use super::waiting::Waiting;
-use crate::history::NONE;
-use crate::problem::{Action, CellKind, Problem, UNKNOWN};
+use crate::problem::{Action, CellKind, Problem};
+use crate::sentinel::{NONE, UNKNOWN};
 use crate::solve::index::{Lists, Timeline};
 use crate::solve::machine::{Machine, Mark};
 

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::history::NONE;
+use crate::sentinel::NONE;
 use crate::solve::machine::code;
 
 /// A failure this many transactions behind the latest one is unlikely to be met again.

@@ -17,9 +17,9 @@ use self::memo::Memo;
 use self::stubborn::Stubborn;
 use self::waiting::Waiting;
 use super::machine::{Machine, Mark};
-use crate::history::NONE;
 use crate::meter::{Meter, Spent};
 use crate::problem::{Action, Problem, Step};
+use crate::sentinel::NONE;
 
 /// How many cells and transactions a [`Snag`] remembers.
 const SUSPECTS: usize = 8;

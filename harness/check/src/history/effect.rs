@@ -1,7 +1,10 @@
 //! What a recorded operation shows about the state, and what it leaves there.
 
-use super::kind::{Access, NULL, TRUE};
-use crate::{History, ModelKind, Op, Param, Value};
+use super::History;
+use crate::event::Op;
+use crate::model::kind::{Access, ModelKind, NULL, TRUE};
+use crate::model::operation::Param;
+use crate::value::Value;
 
 impl History {
     /// The object and the key that `op` touches.

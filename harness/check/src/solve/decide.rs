@@ -1,18 +1,70 @@
-//! The turns that the methods take on one connected problem.
+//! The turns that the methods take on each connected part of a problem. A relaxation of a part is
+//! decided in the same way.
 
 use super::machine::is_legal;
 use super::order::{Repair, Repairer};
-use super::search::Snag;
-use super::{Aim, Outcome, Progress, Refutation, Search, decide, screen};
-use crate::history::NONE;
+use super::outcome::{Aim, Outcome, Refutation};
+use super::screen;
+use super::search::{Progress, Search, Snag};
 use crate::meter::Meter;
-use crate::problem::{CellKind, Problem};
+use crate::problem::{CellKind, Problem, Txn};
+use crate::sentinel::NONE;
 
 /// The steps that the search may waste before anything else is tried.
 const FIRST_PATIENCE: u64 = 8192;
 
 /// The transactions on each side of a snag that the smallest window holds.
 const FIRST_RADIUS: usize = 8;
+
+pub(crate) fn decide(problem: &Problem, aim: Aim, meter: &mut Meter) -> Outcome {
+    meter.charge(problem.txns.len());
+    let split = problem.split();
+    let parts = split.as_deref().unwrap_or(std::slice::from_ref(problem));
+    let (mut orders, mut open) = (Vec::new(), Vec::new());
+    let mut fresh = parts.iter().map(Attempt::new);
+    let mut round = Vec::new().into_iter();
+    let mut abandoned = false;
+    loop {
+        let Some(mut attempt) = fresh.next().or_else(|| round.next()) else {
+            if open.is_empty() {
+                return if abandoned {
+                    Outcome::Unknown
+                } else {
+                    Outcome::Solved(merge(orders))
+                };
+            }
+            round = std::mem::take(&mut open).into_iter();
+            continue;
+        };
+        match meter.sharing(1 + open.len() + round.len(), |meter| {
+            attempt.round(aim, meter)
+        }) {
+            Outcome::Solved(order) => orders.push(order),
+            Outcome::Unknown if meter.spend(0).is_err() => return Outcome::Unknown,
+            Outcome::Unknown if attempt.is_hopeless() => abandoned = true,
+            Outcome::Unknown => open.push(attempt),
+            refuted => return refuted,
+        }
+    }
+}
+
+/// Interleaves the orders of independent parts. A transaction goes at the latest beginning up to it
+/// in its own order, which lies within its own interval, so real time is respected.
+fn merge(mut orders: Vec<Vec<Txn>>) -> Vec<Txn> {
+    if orders.len() <= 1 {
+        return orders.pop().unwrap_or_default();
+    }
+    let mut timed = Vec::new();
+    for order in orders {
+        let mut point = (0, 0);
+        for txn in order {
+            point = (txn.begin.max(point.0), txn.source.max(point.1));
+            timed.push((point, txn));
+        }
+    }
+    timed.sort_by_key(|&(point, _)| point);
+    timed.into_iter().map(|(_, txn)| txn).collect()
+}
 
 enum Method<T> {
     Unstarted,
@@ -21,7 +73,7 @@ enum Method<T> {
     Dropped,
 }
 
-pub(super) struct Attempt<'p> {
+struct Attempt<'p> {
     problem: &'p Problem,
     search: Option<Search<'p>>,
     repairer: Method<Box<Repairer<'p>>>,
@@ -33,7 +85,7 @@ pub(super) struct Attempt<'p> {
 }
 
 impl<'p> Attempt<'p> {
-    pub fn new(problem: &'p Problem) -> Self {
+    fn new(problem: &'p Problem) -> Self {
         Self {
             problem,
             search: Some(Search::new(problem)),
@@ -46,11 +98,11 @@ impl<'p> Attempt<'p> {
     }
 
     /// Whether more rounds would be in vain.
-    pub fn is_hopeless(&self) -> bool {
+    fn is_hopeless(&self) -> bool {
         self.search.is_none() && matches!(self.repairer, Method::Dropped)
     }
 
-    pub fn round(&mut self, aim: Aim, meter: &mut Meter) -> Outcome {
+    fn round(&mut self, aim: Aim, meter: &mut Meter) -> Outcome {
         let outcome = self
             .search(aim, meter)
             .or_else(|| self.other_methods(aim, meter));

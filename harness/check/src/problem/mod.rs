@@ -3,14 +3,15 @@
 //! The state is an array of cells. Whatever else a condition demands (program order, the edges of
 //! a spec, the write locks of snapshot isolation) is expressed as guards on auxiliary cells.
 
+pub(crate) mod texts;
+
 use std::rc::Rc;
 
-use crate::history::{Eras, NONE};
-use crate::lower::Texts;
-use crate::{Op, State};
-
-/// The content of a register or text that a relaxation has forgotten. It meets every guard.
-pub(crate) const UNKNOWN: u32 = NONE - 1;
+use self::texts::Texts;
+use crate::event::Op;
+use crate::history::eras::Eras;
+use crate::model::state::State;
+use crate::sentinel::NONE;
 
 /// What a step does to its cell. Values and items are numbered so that no two cells share one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -20,7 +21,7 @@ pub(crate) enum Action {
     Set(u32),
     /// Stores the second value if the register holds the first.
     Swap(u32, u32),
-    /// Makes a register or a text [`UNKNOWN`].
+    /// Makes a register or a text [`UNKNOWN`](crate::sentinel::UNKNOWN).
     Forget,
     /// A result that no state gives.
     Never,
