@@ -53,7 +53,7 @@ pub mod atomic {
 
 /// An `Arc` and a `Weak` whose counts a simulation sees.
 ///
-/// [`Arc`](crate::Arc) is `std`'s in both builds, so cloning or dropping it is no scheduling point.
+/// [`crate::Arc`] is `std`'s in both builds, so cloning or dropping it is no scheduling point.
 /// Use these where the structure looks at the counts, upgrades, unwraps, or has a destructor that
 /// touches shared memory. Without the feature `harness` they are `std`'s too.
 ///
