@@ -6,7 +6,10 @@
 //!
 //! They are ordinary concurrent code, written against `txfuzz-sync`. The feature `harness` adds
 //! `subjects`, which hands them to txfuzz; without it they hold none of their flaws.
+//!
+//! To read an algorithm in the source, skip the statements `flaw!(...)` and `recap!(...)`.
 
+mod aside;
 mod control;
 pub mod lftt;
 #[cfg(feature = "harness")]
@@ -18,9 +21,6 @@ pub mod tdsl;
 mod towers;
 
 use std::fmt;
-
-use txfuzz_sync::Flaw;
-use txfuzz_sync::atomic::Ordering;
 
 #[cfg(feature = "harness")]
 pub use subjects::subjects;
@@ -65,10 +65,4 @@ impl<F: FnMut()> Drop for Finally<F> {
     fn drop(&mut self) {
         (self.0)();
     }
-}
-
-/// The ordering that an access needs, unless `flaw` has it make do with a weaker one.
-#[inline]
-fn unless(flaw: &'static Flaw, needed: Ordering, weaker: Ordering) -> Ordering {
-    if flaw.is_on() { weaker } else { needed }
 }

@@ -5,11 +5,8 @@ pub(crate) mod flaws;
 use txfuzz_sync::atomic::AtomicU64;
 use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use crate::unless;
-use flaws::{
-    READ_SPLITS_WORD, UNLOCK_RELAXED, VALIDATION_ACQUIRE_ONLY, VALIDATION_IGNORES_LOCKS,
-    VALIDATION_SPLITS_WORD,
-};
+use crate::aside::flaw;
+use flaws::*;
 
 const LOCKED: u64 = 1;
 const DELETED: u64 = 2;
@@ -35,16 +32,16 @@ impl Word {
         Self(if is_deleted { self.0 | DELETED } else { self.0 })
     }
 
-    pub(crate) fn without_singleton_flag(self) -> Self {
-        Self(self.0 & !SINGLETON)
-    }
-
     pub(crate) fn version(self) -> u64 {
         self.0 >> VERSION_SHIFT
     }
 
     pub(crate) fn is_locked(self) -> bool {
         self.0 & LOCKED != 0
+    }
+
+    fn if_unlocked(self) -> Option<Self> {
+        (!self.is_locked()).then_some(self)
     }
 
     pub(crate) fn is_deleted(self) -> bool {
@@ -76,28 +73,24 @@ impl Control {
     /// The word, for a commit that has read what it guards. `None` if another commit has locked it.
     #[track_caller]
     pub(crate) fn validate(&self) -> Option<Word> {
-        let word = match VALIDATION_SPLITS_WORD.is_on() {
-            true => self.load_in_parts(),
-            false => Word(
-                self.0
-                    .load(unless(&VALIDATION_ACQUIRE_ONLY, SeqCst, Acquire)),
-            ),
-        };
-        (!word.is_locked() || VALIDATION_IGNORES_LOCKS.is_on()).then_some(word)
+        flaw!(VALIDATION_IGNORES_LOCKS => return Some(self.load()));
+        flaw!(VALIDATION_SPLITS_WORD => return self.load_in_parts().if_unlocked());
+        flaw!(VALIDATION_ACQUIRE_ONLY => return Word(self.0.load(Acquire)).if_unlocked());
+        self.load().if_unlocked()
     }
 
     /// Tries the lock once. Returns the word to unlock with if nothing changes.
     #[track_caller]
     pub(crate) fn try_lock(&self) -> Option<Word> {
-        Some(Word(self.0.fetch_or(LOCKED, SeqCst))).filter(|before| !before.is_locked())
+        Word(self.0.fetch_or(LOCKED, SeqCst)).if_unlocked()
     }
 
     /// Unlocks, and leaves `word`.
     #[track_caller]
     pub(crate) fn unlock(&self, word: Word) {
+        flaw!(UNLOCK_RELAXED => return self.0.store(word.0, Relaxed));
         // Release: whoever sees the word must see the fields that it stands for.
-        self.0
-            .store(word.0, unless(&UNLOCK_RELAXED, Release, Relaxed));
+        self.0.store(word.0, Release);
     }
 
     /// Calls `fields` between two looks at the word. `None` if a writer was at work.
@@ -106,28 +99,11 @@ impl Control {
     /// second look sees at least that writer's lock, and can be Relaxed.
     #[track_caller]
     pub(crate) fn read<R>(&self, fields: impl FnOnce() -> R) -> Option<(Word, R)> {
-        let word = self.load();
-        if word.is_locked() {
-            return None;
-        }
+        let word = self.load().if_unlocked()?;
         let fields = fields();
-        let again = match READ_SPLITS_WORD.is_on() {
-            true => self.load_in_parts(),
-            false => Word(self.0.load(Relaxed)),
-        };
+        flaw!(READ_SPLITS_WORD => return (self.load_in_parts() == word).then_some((word, fields)));
+        let again = Word(self.0.load(Relaxed));
         (again == word).then_some((word, fields))
-    }
-
-    /// The mistake of testing the version and the lock with a load each.
-    #[track_caller]
-    fn load_in_parts(&self) -> Word {
-        Word(self.load().0 & !LOCKED | self.load().0 & LOCKED)
-    }
-
-    /// The mistake of changing the word without its lock.
-    #[track_caller]
-    pub(crate) fn clear_singleton_flag(&self) {
-        self.0.fetch_and(!SINGLETON, SeqCst);
     }
 }
 
@@ -153,5 +129,27 @@ impl<'a> Lock<'a> {
 impl Drop for Lock<'_> {
     fn drop(&mut self) {
         self.control.unlock(self.word);
+    }
+}
+
+/// Only for flaws.
+impl Word {
+    pub(crate) fn without_singleton_flag(self) -> Self {
+        Self(self.0 & !SINGLETON)
+    }
+}
+
+/// Only for flaws.
+impl Control {
+    /// Tests the version and the lock with a load each.
+    #[track_caller]
+    fn load_in_parts(&self) -> Word {
+        Word(self.load().0 & !LOCKED | self.load().0 & LOCKED)
+    }
+
+    /// Changes the word without its lock.
+    #[track_caller]
+    pub(crate) fn clear_singleton_flag(&self) {
+        self.0.fetch_and(!SINGLETON, SeqCst);
     }
 }

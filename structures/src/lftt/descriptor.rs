@@ -8,8 +8,9 @@ use txfuzz_sync::atomic::AtomicUsize;
 use txfuzz_sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
 use txfuzz_sync::epoch::{Guard, Owned, Shared};
 
-use super::flaws::{COUNT_REVIVED, CYCLE_ABORT_OVERWRITES};
+use super::flaws::*;
 use super::{Operation, Outcome};
+use crate::aside::flaw;
 
 /// A transaction. It lives until nobody may stamp for it and the last of its stamps is replaced.
 pub(super) struct Descriptor<K> {
@@ -97,10 +98,10 @@ impl<K> Descriptor<K> {
     #[track_caller]
     pub(super) fn finish(&self, outcome: Outcome) -> Outcome {
         let status = encode(outcome);
-        if CYCLE_ABORT_OVERWRITES.is_on() && outcome == Outcome::CycleAbort {
+        flaw!(CYCLE_ABORT_OVERWRITES if outcome == Outcome::CycleAbort => {
             self.status.store(status, SeqCst);
             return outcome;
-        }
+        });
         let earlier = self.status.compare_exchange(ACTIVE, status, SeqCst, SeqCst);
         earlier.err().and_then(decode).unwrap_or(outcome)
     }
@@ -108,7 +109,11 @@ impl<K> Descriptor<K> {
     /// Takes a share for a new stamp. False if the descriptor is retired already.
     #[track_caller]
     pub(super) fn try_share(&self) -> bool {
-        let add = |shares| (shares > 0 || COUNT_REVIVED.is_on()).then_some(shares + 1);
+        flaw!(COUNT_REVIVED => {
+            let add = |shares| Some(shares + 1);
+            return self.shares.fetch_update(Relaxed, Relaxed, add).is_ok();
+        });
+        let add = |shares| (shares > 0).then_some(shares + 1);
         // Relaxed: the stamp publishes the share to whoever will give it up.
         self.shares.fetch_update(Relaxed, Relaxed, add).is_ok()
     }

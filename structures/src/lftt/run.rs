@@ -8,13 +8,11 @@ use txfuzz_sync::Recap;
 use txfuzz_sync::epoch::Guard;
 
 use super::descriptor::{Step, Transaction};
-use super::flaws::{
-    CONTAINS_LEAVES_NO_STAMP, HELPER_REDOES_OP, LOCAL_VERDICT, OWN_STAMP_MISREAD, PRESTAMPED_LINK,
-    STALE_STAMP_FAILURE,
-};
+use super::flaws::*;
 use super::stamp::{Stamp, StampWord, State};
 use super::{Operation, Outcome};
 use crate::Key;
+use crate::aside::{flaw, recap};
 use crate::towers::{self, Position, Towers};
 
 pub(super) type Node<K, const LEVELS: usize> = towers::Node<K, StampWord<K>, LEVELS>;
@@ -32,30 +30,6 @@ pub(super) struct Run<'r, 'g, K: Key, const LEVELS: usize> {
     pub(super) touched: SmallVec<[(&'g Node<K, LEVELS>, State<'g, K>); 4]>,
     /// Whether it has ended the transaction and swept up.
     pub(super) is_settled: bool,
-}
-
-/// What changes in the course of a run.
-impl<K: Key, const LEVELS: usize> Hash for Run<'_, '_, K, LEVELS> {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        (self.shares, self.touched.len()).hash(hasher);
-        for &(node, state) in &self.touched {
-            (ptr::from_ref(node), state).hash(hasher);
-        }
-    }
-}
-
-/// After a panic in a key's code. Left active, the transaction would be run again by whoever met it.
-impl<K: Key, const LEVELS: usize> Drop for Run<'_, '_, K, LEVELS> {
-    fn drop(&mut self) {
-        if self.is_settled {
-            return;
-        }
-        let outcome = self.transaction.finish(Outcome::CycleAbort);
-        // Unlinking would compare keys again. The next search does it without looking at these.
-        self.sweep(outcome, |node| Towers::mark(node, self.guard));
-        // SAFETY: these are the shares that this run did not spend.
-        unsafe { self.transaction.release(self.shares, self.guard) };
-    }
 }
 
 /// How an operation ended for one thread. Only the status says how it ended for the transaction.
@@ -99,94 +73,81 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
     /// Performs the steps from `first` on, and ends the transaction unless somebody else has.
     pub(super) fn finish_from(mut self, first: usize) -> Outcome {
         let descriptor = self.transaction.descriptor();
-        let (mut verdict, recap) = (descriptor.goal, Recap::start());
+        let mut verdict = descriptor.goal;
+        recap!(let start);
         for step in &descriptor.steps[first..] {
-            recap.keep((step.index, &self));
+            recap!(start, step.index, self);
             if step.index > first && descriptor.outcome().is_some() {
                 break;
             }
-            verdict = match self.perform(step) {
-                Progress::Done => continue,
-                Progress::Refused => Outcome::Refused(step.index),
-                Progress::TooLate if LOCAL_VERDICT.is_on() => Outcome::CycleAbort,
-                Progress::TooLate => break,
-            };
-            break;
+            let progress = self.perform(step);
+            flaw!(LOCAL_VERDICT if progress == Progress::TooLate => verdict = Outcome::CycleAbort);
+            if progress == Progress::Refused {
+                verdict = Outcome::Refused(step.index);
+            }
+            if progress != Progress::Done {
+                break;
+            }
         }
-        recap.keep((verdict, &self));
+        recap!(start, verdict, self);
         // After the end, any verdict only loses this exchange.
         let outcome = descriptor.finish(verdict);
-        let report = if LOCAL_VERDICT.is_on() {
-            verdict
-        } else {
-            outcome
-        };
-        recap.keep((outcome, report, &self));
+        recap!(start, outcome, self);
+        flaw!(LOCAL_VERDICT => recap!(start, outcome, verdict, self));
         self.sweep(outcome, |node| self.bury(node));
         self.is_settled = true;
-        recap.keep((report, self.shares));
+        flaw!(LOCAL_VERDICT => let outcome = verdict);
+        recap!(start, outcome, self.shares);
         // SAFETY: these are the shares that this run did not spend.
         unsafe { self.transaction.release(self.shares, self.guard) };
-        report
+        outcome
     }
 
+    /// Finds or links the node of the step's key, and stamps it.
     fn perform(&mut self, step: &'g Step<K>) -> Progress {
-        let (key, recap) = (step.operation.key(), Recap::start());
-        let levels = if step.operation.needs_key() {
-            1
-        } else {
-            LEVELS
-        };
+        let (key, needs_key) = (step.operation.key(), step.operation.needs_key());
+        let levels = if needs_key { 1 } else { LEVELS };
+        recap!(let start);
         // Only the progress of another thread leads to a retry, so there is nothing to wait for.
         loop {
-            recap.keep(&self);
+            recap!(start, self);
             let position = self.towers.search(key, levels, self.guard);
             let node = match position.node_for(key) {
                 Some(node) => node,
-                None if step.operation.needs_key() => return Progress::Refused,
+                None if needs_key => return Progress::Refused,
                 None if self.transaction.outcome().is_some() => return Progress::TooLate,
-                None => match self.link(step, position, &recap) {
-                    Some(_) if PRESTAMPED_LINK.is_on() => return Progress::Done,
-                    Some(node) => node,
-                    None => continue,
-                },
+                None => {
+                    flaw!(PRESTAMPED_LINK => match self.link_stamped(step, position, &start) {
+                        true => return Progress::Done,
+                        false => continue,
+                    });
+                    // Vacant: a gap can come back, so a slow helper may link this node long after
+                    // the transaction has ended.
+                    let node = Node::new(key.clone(), StampWord::new(State::Vacant));
+                    recap!(new node from ptr::from_ref(step));
+                    recap!(start, position.for_linking(&node), self);
+                    let on_link = |node| self.touched.push((node, State::Vacant));
+                    match self.towers.insert(node, position, self.guard, on_link) {
+                        Some(node) => node,
+                        None => continue,
+                    }
+                }
             };
-            recap.keep((ptr::from_ref(node), &self));
+            recap!(start, ptr::from_ref(node), self);
             if let Some(progress) = self.stamp(step, node) {
                 return progress;
             }
-            recap.keep((ptr::from_ref(node), &self));
+            recap!(start, ptr::from_ref(node), self);
             Towers::mark(node, self.guard);
         }
     }
 
-    /// Links a node for the key. It is vacant: a gap can come back, so a slow helper may win this
-    /// exchange long after the transaction has ended.
-    fn link(
-        &mut self,
-        step: &'g Step<K>,
-        position: Position<'g, K, StampWord<K>, LEVELS>,
-        recap: &Recap,
-    ) -> Option<&'g Node<K, LEVELS>> {
-        let before = false;
-        let state = match PRESTAMPED_LINK.is_on() {
-            true => (self.have_share()).then_some(State::Stamped(Stamp { step, before }))?,
-            false => State::Vacant,
-        };
-        let node = Node::new(step.operation.key().clone(), StampWord::new(state));
-        Recap::describe(&*node, (ptr::from_ref(step), state));
-        recap.keep((ptr::from_ref(&*node), position.gaps(0..node.height), &self));
-        self.towers.insert(node, position, self.guard, |node| {
-            self.shares -= usize::from(state != State::Vacant);
-            self.touched.push((node, state));
-        })
-    }
-
     /// Applies `step` to `node`. `None` if the node is dead.
     fn stamp(&mut self, step: &'g Step<K>, node: &'g Node<K, LEVELS>) -> Option<Progress> {
-        let (word, recap) = (&node.payload, Recap::start());
+        let word = &node.payload;
+        recap!(let start);
         loop {
-            recap.keep(&self);
+            recap!(start, self);
             let state = word.load(self.guard);
             let is_present = match self.interpret(state, step) {
                 Meaning::Key { is_present } => is_present,
@@ -195,16 +156,15 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
                 Meaning::Outdated => continue,
             };
             if is_present != step.operation.needs_key() {
+                flaw!(STALE_STAMP_FAILURE => return Some(Progress::Refused));
                 // The stamp may be one that its transaction replaced before it ended.
-                if STALE_STAMP_FAILURE.is_on() || word.load(self.guard) == state {
+                if word.load(self.guard) == state {
                     return Some(Progress::Refused);
                 }
                 continue;
             }
-            if CONTAINS_LEAVES_NO_STAMP.is_on() && matches!(step.operation, Operation::Contains(_))
-            {
-                return Some(Progress::Done);
-            }
+            flaw!(CONTAINS_LEAVES_NO_STAMP if matches!(step.operation, Operation::Contains(_)) =>
+                return Some(Progress::Done));
             // After the load, so that a successful exchange proves that the step was still to do.
             if self.transaction.outcome().is_some() || !self.have_share() {
                 return Some(Progress::TooLate);
@@ -214,7 +174,7 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
                 _ => is_present,
             };
             let stamped = State::Stamped(Stamp { step, before });
-            recap.keep((state, stamped, &self));
+            recap!(start, state, stamped, self);
             // SAFETY: this run has a share in hand.
             if unsafe { word.replace(state, stamped, self.guard) } {
                 self.shares -= 1;
@@ -242,23 +202,77 @@ impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
         if stamp.transaction() == self.transaction {
             return Self::interpret_own(stamp.step, step);
         }
-        match stamp.transaction().outcome().or_else(|| self.help(stamp)) {
-            Some(outcome) => Meaning::Key {
-                is_present: stamp.is_present_after(outcome),
-            },
-            None => Meaning::Outdated,
+        let after = |outcome| Meaning::Key {
+            is_present: stamp.is_present_after(outcome),
+        };
+        if let Some(outcome) = stamp.transaction().outcome() {
+            return after(outcome);
         }
+        flaw!(HELP_DEPTH_CAPPED if self.is_too_deep_for(stamp) =>
+            return after(Outcome::CycleAbort));
+        flaw!(STALE_STAMP_FAILURE => return self.help(stamp).map_or(Meaning::Outdated, after));
+        // The transaction may stamp the key again on its way, so its outcome cannot judge this stamp.
+        self.help(stamp);
+        Meaning::Outdated
     }
 
     fn interpret_own(stamped: &Step<K>, step: &Step<K>) -> Meaning {
-        if stamped.index == step.index || (stamped.index > step.index && !HELPER_REDOES_OP.is_on())
-        {
+        let is_done = stamped.index >= step.index;
+        flaw!(HELPER_REDOES_OP => let is_done = stamped.index == step.index);
+        if is_done {
             return Meaning::AlreadyDone;
         }
-        let is_present = match OWN_STAMP_MISREAD.is_on() {
-            true => stamped.operation.needs_key(),
-            false => stamped.operation.leaves_key(),
-        };
+        let is_present = stamped.operation.leaves_key();
+        flaw!(OWN_STAMP_MISREAD => let is_present = stamped.operation.needs_key());
         Meaning::Key { is_present }
+    }
+}
+
+/// After a panic in a key's code. Left active, the transaction would be run again by whoever met it.
+impl<K: Key, const LEVELS: usize> Drop for Run<'_, '_, K, LEVELS> {
+    fn drop(&mut self) {
+        if self.is_settled {
+            return;
+        }
+        let outcome = self.transaction.finish(Outcome::CycleAbort);
+        // Unlinking would compare keys again. The next search does it without looking at these.
+        self.sweep(outcome, |node| Towers::mark(node, self.guard));
+        // SAFETY: these are the shares that this run did not spend.
+        unsafe { self.transaction.release(self.shares, self.guard) };
+    }
+}
+
+/// Only for recaps: what changes in the course of a run.
+impl<K: Key, const LEVELS: usize> Hash for Run<'_, '_, K, LEVELS> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (self.shares, self.touched.len()).hash(hasher);
+        for &(node, state) in &self.touched {
+            (ptr::from_ref(node), state).hash(hasher);
+        }
+    }
+}
+
+/// Only for flaws.
+impl<'g, K: Key, const LEVELS: usize> Run<'_, 'g, K, LEVELS> {
+    /// Links a node that has the stamp of `step` already. False if it must be tried again.
+    fn link_stamped(
+        &mut self,
+        step: &'g Step<K>,
+        position: Position<'g, K, StampWord<K>, LEVELS>,
+        start: &Recap,
+    ) -> bool {
+        if !self.have_share() {
+            return false;
+        }
+        let before = false;
+        let state = State::Stamped(Stamp { step, before });
+        let node = Node::new(step.operation.key().clone(), StampWord::new(state));
+        recap!(new node from ptr::from_ref(step));
+        recap!(start, position.for_linking(&node), self);
+        let linked = self.towers.insert(node, position, self.guard, |node| {
+            self.shares -= 1;
+            self.touched.push((node, state));
+        });
+        linked.is_some()
     }
 }

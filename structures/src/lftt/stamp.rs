@@ -15,7 +15,8 @@ use txfuzz_sync::epoch::{Atomic, Guard, Pointer, Shared};
 
 use super::Outcome;
 use super::descriptor::{Step, Transaction};
-use super::flaws::{ABORT_STATE_FROM_OP, NO_LOGICAL_STATUS};
+use super::flaws::*;
+use crate::aside::flaw;
 use crate::towers::Payload;
 
 /// The last operation on a key.
@@ -32,13 +33,12 @@ impl<'g, K> Stamp<'g, K> {
 
     /// Whether the key is present, now that the stamp's transaction has ended with `outcome`.
     pub(super) fn is_present_after(self, outcome: Outcome) -> bool {
-        if outcome == Outcome::Committed || NO_LOGICAL_STATUS.is_on() {
-            self.step.operation.leaves_key()
-        } else if ABORT_STATE_FROM_OP.is_on() {
-            self.step.operation.needs_key()
-        } else {
-            self.before
+        flaw!(NO_LOGICAL_STATUS => let outcome = Outcome::Committed);
+        if outcome == Outcome::Committed {
+            return self.step.operation.leaves_key();
         }
+        flaw!(ABORT_STATE_FROM_OP => return self.step.operation.needs_key());
+        self.before
     }
 }
 

@@ -4,10 +4,11 @@ use txfuzz_sync::atomic::Ordering::SeqCst;
 use txfuzz_sync::epoch::{self, Guard};
 
 use super::buffer::Buffer;
-use super::flaws::{ABORT_TAKEN_FOR_GRANTED, UPGRADE_UNCHECKED, VALIDATE_ONLY_AT_COMMIT};
+use super::flaws::*;
 use super::locator::{Cell, Locator, Status, Writer, address};
 use super::{Attempt, Stm, defaults};
 use crate::Conflict;
+use crate::aside::flaw;
 
 /// DSTM with invisible reads and an aggressive contention manager: whoever meets a running writer
 /// aborts it. Nobody ever waits, but two transactions can abort each other for ever.
@@ -47,9 +48,7 @@ impl DstmAttempt<'_> {
         let mut status = locator.writer.status();
         if status == Status::Running {
             status = locator.writer.end(Status::Aborted);
-            if ABORT_TAKEN_FOR_GRANTED.is_on() {
-                status = Status::Aborted;
-            }
+            flaw!(ABORT_TAKEN_FOR_GRANTED => status = Status::Aborted);
         }
         locator.value_if(status)
     }
@@ -71,9 +70,8 @@ impl Attempt for DstmAttempt<'_> {
                 Self::settle(locator)
             }
         };
-        if !VALIDATE_ONLY_AT_COMMIT.is_on() {
-            self.validate()?;
-        }
+        flaw!(VALIDATE_ONLY_AT_COMMIT => return Ok(value));
+        self.validate()?;
         Ok(value)
     }
 
@@ -84,7 +82,9 @@ impl Attempt for DstmAttempt<'_> {
             return Ok(());
         }
         let read = self.reads.get(cell).copied();
-        if read.is_some_and(|read| read != address(seen)) && !UPGRADE_UNCHECKED.is_on() {
+        let has_changed = read.is_some_and(|read| read != address(seen));
+        flaw!(UPGRADE_UNCHECKED => let has_changed = false);
+        if has_changed {
             return Err(Conflict);
         }
         let values = [Self::settle(seen), value];

@@ -4,9 +4,10 @@ use smallvec::SmallVec;
 use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use txfuzz_sync::atomic::{AtomicBool, AtomicI64};
 
-use super::flaws::{LOCK_TEST_THEN_SET, SHORT_READ_LOCKS, UNDO_OLDEST_FIRST, UNLOCK_BEFORE_UNDO};
+use super::flaws::*;
 use super::{Attempt, Stm, defaults};
 use crate::Conflict;
+use crate::aside::flaw;
 
 /// One transaction at a time: the first access takes the memory's only lock.
 pub type Sequential = Locking<true>;
@@ -63,18 +64,20 @@ impl<const ONE_LOCK: bool> LockingAttempt<'_, ONE_LOCK> {
             return Ok(());
         }
         let lock = &self.memory.locks[index];
-        if LOCK_TEST_THEN_SET.is_on() && !lock.load(Acquire) {
+        flaw!(LOCK_TEST_THEN_SET if !lock.load(Acquire) => {
             lock.store(true, Relaxed);
-        } else if lock.swap(true, Acquire) {
+            self.held.push(index);
+            return Ok(());
+        });
+        if lock.swap(true, Acquire) {
             return Err(Conflict);
         }
         self.held.push(index);
         Ok(())
     }
 
-    /// Gives up all locks but the first `kept`.
-    fn unlock(&mut self, kept: usize) {
-        for index in self.held.drain(kept..) {
+    fn unlock_all(&mut self) {
+        for index in self.held.drain(..) {
             self.memory.locks[index].store(false, Release);
         }
     }
@@ -82,13 +85,9 @@ impl<const ONE_LOCK: bool> LockingAttempt<'_, ONE_LOCK> {
 
 impl<const ONE_LOCK: bool> Attempt for LockingAttempt<'_, ONE_LOCK> {
     fn read(&mut self, cell: usize) -> Result<i64, Conflict> {
-        let held_before = self.held.len();
+        flaw!(SHORT_READ_LOCKS => return self.read_under_short_lock(cell));
         self.lock(cell)?;
-        let value = self.memory.values[cell].load(Relaxed);
-        if SHORT_READ_LOCKS.is_on() {
-            self.unlock(held_before);
-        }
-        Ok(value)
+        Ok(self.memory.values[cell].load(Relaxed))
     }
 
     fn write(&mut self, cell: usize, value: i64) -> Result<(), Conflict> {
@@ -106,15 +105,24 @@ impl<const ONE_LOCK: bool> Attempt for LockingAttempt<'_, ONE_LOCK> {
 
 impl<const ONE_LOCK: bool> Drop for LockingAttempt<'_, ONE_LOCK> {
     fn drop(&mut self) {
-        if UNLOCK_BEFORE_UNDO.is_on() {
-            self.unlock(0);
-        }
-        if UNDO_OLDEST_FIRST.is_on() {
-            self.undo.reverse();
-        }
+        flaw!(UNLOCK_BEFORE_UNDO => self.unlock_all());
+        flaw!(UNDO_OLDEST_FIRST => self.undo.reverse());
         for &(cell, before) in self.undo.iter().rev() {
             self.memory.values[cell].store(before, Relaxed);
         }
-        self.unlock(0);
+        self.unlock_all();
+    }
+}
+
+/// Only for flaws.
+impl<const ONE_LOCK: bool> LockingAttempt<'_, ONE_LOCK> {
+    fn read_under_short_lock(&mut self, cell: usize) -> Result<i64, Conflict> {
+        let held_before = self.held.len();
+        self.lock(cell)?;
+        let value = self.memory.values[cell].load(Relaxed);
+        for index in self.held.drain(held_before..) {
+            self.memory.locks[index].store(false, Release);
+        }
+        Ok(value)
     }
 }

@@ -4,9 +4,10 @@ use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use txfuzz_sync::atomic::{AtomicI64, AtomicU64};
 
 use super::buffer::Buffer;
-use super::flaws::{READ_ONLY_UNVALIDATED, START_COUNTS_UNFINISHED};
+use super::flaws::*;
 use super::{Attempt, Stm, defaults};
 use crate::Conflict;
+use crate::aside::flaw;
 
 /// Reads are not checked until the commit, so a transaction that will abort can see anything.
 ///
@@ -37,7 +38,8 @@ impl Stm for Occ {
     }
 
     fn attempt(&self) -> OccAttempt<'_> {
-        let sequence = self.sequence.load(Acquire) + u64::from(START_COUNTS_UNFINISHED.is_on());
+        let sequence = self.sequence.load(Acquire);
+        flaw!(START_COUNTS_UNFINISHED => let sequence = sequence + 1);
         OccAttempt {
             memory: self,
             finished_at_start: sequence / 2,
@@ -80,9 +82,7 @@ impl Attempt for OccAttempt<'_> {
     }
 
     fn commit(self) -> Result<(), Conflict> {
-        if READ_ONLY_UNVALIDATED.is_on() && self.writes.is_empty() {
-            return Ok(());
-        }
+        flaw!(READ_ONLY_UNVALIDATED if self.writes.is_empty() => return Ok(()));
         let Occ { sequence, cells } = self.memory;
         let before = sequence.fetch_or(1, Acquire);
         if before % 2 == 1 {

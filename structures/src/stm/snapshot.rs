@@ -10,9 +10,10 @@ use txfuzz_sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use txfuzz_sync::epoch::{self, Atomic, Guard, Owned};
 
 use super::buffer::Buffer;
-use super::flaws::{LAST_COMMITTER_WINS, SNAPSHOT_IGNORES_LOCK, SNAPSHOT_TICK_BEFORE_LOCK};
+use super::flaws::*;
 use super::{Attempt, Stm, defaults};
 use crate::Conflict;
+use crate::aside::flaw;
 use crate::control::{Control, Lock, Word};
 
 /// Every read sees the state at the `begin`. Of two overlapping writers of a cell, the first to
@@ -36,6 +37,15 @@ struct Version {
     value: i64,
     /// Dangles once no snapshot is older than `time`.
     older: Atomic<Version>,
+}
+
+impl Cell {
+    fn wait_until_unlocked(&self) {
+        flaw!(SNAPSHOT_IGNORES_LOCK => return);
+        while self.control.load().is_locked() {
+            txfuzz_sync::thread::yield_now();
+        }
+    }
 }
 
 impl Drop for Cell {
@@ -74,7 +84,35 @@ pub struct SnapshotAttempt<'a> {
     guard: Guard,
 }
 
-impl SnapshotAttempt<'_> {
+impl<'a> SnapshotAttempt<'a> {
+    /// Locks the cells to be written, unless somebody has committed to one since the snapshot.
+    fn lock_writes(&self) -> Result<Buffer<Lock<'a>>, Conflict> {
+        let mut locks = Buffer::new();
+        for cell in self.writes.cells() {
+            let lock = Lock::try_take(&self.memory.cells[cell].control).ok_or(Conflict)?;
+            let is_too_new = lock.word.version() > self.time;
+            flaw!(LAST_COMMITTER_WINS => let is_too_new = false);
+            if is_too_new {
+                return Err(Conflict);
+            }
+            locks.add(cell, lock);
+        }
+        Ok(locks)
+    }
+
+    #[track_caller]
+    fn tick(&self) -> u64 {
+        self.memory.clock.fetch_add(1, AcqRel) + 1
+    }
+
+    /// Adds the new versions and unlocks.
+    fn publish(&self, mut locks: Buffer<Lock<'_>>, time: u64) {
+        for ((cell, lock), (_, &value)) in locks.drain().zip(self.writes.iter()) {
+            self.cover(&self.memory.cells[cell], time, value);
+            lock.release_as(Word::committed(time));
+        }
+    }
+
     /// Adds a version to a cell whose lock this thread holds.
     fn cover(&self, cell: &Cell, time: u64, value: i64) {
         // Relaxed: the lock has acquired what its last holder wrote.
@@ -95,9 +133,7 @@ impl Attempt for SnapshotAttempt<'_> {
         }
         let cell = &self.memory.cells[cell];
         // The holder may have a time within the snapshot, and its version is not there yet.
-        while !SNAPSHOT_IGNORES_LOCK.is_on() && cell.control.load().is_locked() {
-            txfuzz_sync::thread::yield_now();
-        }
+        cell.wait_until_unlocked();
         let mut link = cell.newest.load(Acquire, &self.guard);
         // SAFETY: it is the newest version, or was covered after this transaction had pinned.
         while let Some(version) = unsafe { link.as_ref() } {
@@ -120,21 +156,13 @@ impl Attempt for SnapshotAttempt<'_> {
         if self.writes.is_empty() {
             return Ok(());
         }
-        let SnapshotIsolation { clock, cells } = self.memory;
-        let early = (SNAPSHOT_TICK_BEFORE_LOCK.is_on()).then(|| clock.fetch_add(1, AcqRel));
-        let mut locks = Buffer::new();
-        for cell in self.writes.cells() {
-            let lock = Lock::try_take(&cells[cell].control).ok_or(Conflict)?;
-            if lock.word.version() > self.time && !LAST_COMMITTER_WINS.is_on() {
-                return Err(Conflict);
-            }
-            locks.add(cell, lock);
-        }
-        let time = early.unwrap_or_else(|| clock.fetch_add(1, AcqRel)) + 1;
-        for ((cell, lock), (_, &value)) in locks.drain().zip(self.writes.iter()) {
-            self.cover(&cells[cell], time, value);
-            lock.release_as(Word::committed(time));
-        }
+        flaw!(SNAPSHOT_TICK_BEFORE_LOCK => {
+            let time = self.tick();
+            return self.lock_writes().map(|locks| self.publish(locks, time));
+        });
+        let locks = self.lock_writes()?;
+        let time = self.tick();
+        self.publish(locks, time);
         Ok(())
     }
 }

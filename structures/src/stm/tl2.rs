@@ -4,12 +4,11 @@ use txfuzz_sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use txfuzz_sync::atomic::{AtomicI64, AtomicU64};
 
 use super::buffer::Buffer;
-use super::flaws::{
-    READ_SKIPS_VERSION, TICK_BEFORE_LOCK, VALIDATE_BEFORE_LOCK, VALUE_LOAD_RELAXED,
-};
+use super::flaws::*;
 use super::{Attempt, Stm, defaults};
+use crate::Conflict;
+use crate::aside::flaw;
 use crate::control::{Control, Lock, Word};
-use crate::{Conflict, unless};
 
 /// TL2: reads are checked against the time of the `begin`, and writes are locked at the commit.
 pub type Tl2 = VersionClock<false>;
@@ -36,7 +35,8 @@ struct Cell {
 impl Cell {
     #[track_caller]
     fn read(&self) -> Result<(Word, i64), Conflict> {
-        let order = unless(&VALUE_LOAD_RELAXED, Acquire, Relaxed);
+        let order = Acquire;
+        flaw!(VALUE_LOAD_RELAXED => let order = Relaxed);
         self.control.read(|| self.value.load(order)).ok_or(Conflict)
     }
 }
@@ -78,24 +78,40 @@ pub struct Tl2Attempt<'a, const RELAXED: bool> {
     writes: Buffer<i64>,
 }
 
-impl<const RELAXED: bool> Tl2Attempt<'_, RELAXED> {
+impl<'a, const RELAXED: bool> Tl2Attempt<'a, RELAXED> {
+    fn lock_writes(&self) -> Result<Buffer<Lock<'a>>, Conflict> {
+        let (cells, mut locks) = (&self.memory.cells, Buffer::new());
+        for cell in self.writes.cells() {
+            locks.add(cell, Lock::try_take(&cells[cell].control).ok_or(Conflict)?);
+        }
+        Ok(locks)
+    }
+
+    #[track_caller]
+    fn tick(&self) -> u64 {
+        self.memory.clock.fetch_add(1, AcqRel) + 1
+    }
+
     fn validate(&self, locks: &Buffer<Lock<'_>>) -> Result<(), Conflict> {
         for (cell, &newest) in self.reads.iter() {
             let word = match locks.get(cell) {
                 Some(lock) => lock.word,
                 None => (self.memory.cells[cell].control.validate()).ok_or(Conflict)?,
             };
-            let was_tested = VALIDATE_BEFORE_LOCK.is_on() && !locks.is_empty();
-            if word.version() > newest && !was_tested {
+            flaw!(VALIDATE_BEFORE_LOCK if !locks.is_empty() => continue);
+            if word.version() > newest {
                 return Err(Conflict);
             }
         }
         Ok(())
     }
 
-    #[track_caller]
-    fn tick(&self) -> u64 {
-        self.memory.clock.fetch_add(1, AcqRel) + 1
+    /// Stores the writes and unlocks.
+    fn publish(&self, mut locks: Buffer<Lock<'_>>, version: u64) {
+        for ((cell, lock), (_, &value)) in locks.drain().zip(self.writes.iter()) {
+            self.memory.cells[cell].value.store(value, Release);
+            lock.release_as(Word::committed(version));
+        }
     }
 }
 
@@ -105,7 +121,9 @@ impl<const RELAXED: bool> Attempt for Tl2Attempt<'_, RELAXED> {
             return Ok(own);
         }
         let (word, value) = self.memory.cells[cell].read()?;
-        if word.version() > self.read_version && !READ_SKIPS_VERSION.is_on() {
+        let is_too_new = word.version() > self.read_version;
+        flaw!(READ_SKIPS_VERSION => let is_too_new = false);
+        if is_too_new {
             return Err(Conflict);
         }
         self.reads.add(cell, self.read_version);
@@ -129,24 +147,21 @@ impl<const RELAXED: bool> Attempt for Tl2Attempt<'_, RELAXED> {
     }
 
     fn commit(self) -> Result<(), Conflict> {
-        // Its reads were all current at the `begin`.
-        if self.writes.is_empty() && !READ_SKIPS_VERSION.is_on() {
+        let is_read_only = self.writes.is_empty();
+        flaw!(READ_SKIPS_VERSION => let is_read_only = false);
+        if is_read_only {
+            // Its reads were all current at the `begin`.
             return Ok(());
         }
-        let (cells, mut locks) = (&self.memory.cells, Buffer::new());
-        if VALIDATE_BEFORE_LOCK.is_on() {
-            self.validate(&locks)?;
-        }
-        let early = TICK_BEFORE_LOCK.is_on().then(|| self.tick());
-        for cell in self.writes.cells() {
-            locks.add(cell, Lock::try_take(&cells[cell].control).ok_or(Conflict)?);
-        }
-        let version = early.unwrap_or_else(|| self.tick());
+        flaw!(VALIDATE_BEFORE_LOCK => self.validate(&Buffer::new())?);
+        flaw!(TICK_BEFORE_LOCK => {
+            let (version, locks) = (self.tick(), self.lock_writes()?);
+            return self.validate(&locks).map(|()| self.publish(locks, version));
+        });
+        let locks = self.lock_writes()?;
+        let version = self.tick();
         self.validate(&locks)?;
-        for ((cell, lock), (_, &value)) in locks.drain().zip(self.writes.iter()) {
-            cells[cell].value.store(value, Release);
-            lock.release_as(Word::committed(version));
-        }
+        self.publish(locks, version);
         Ok(())
     }
 }

@@ -8,9 +8,10 @@ use txfuzz_sync::atomic::AtomicU64;
 use txfuzz_sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::Transaction;
-use super::flaws::{CLOCK_BUMP_BY_STORE, SINGLETON_CLOCK_RELAXED};
+use super::flaws::*;
+use crate::Conflict;
+use crate::aside::flaw;
 use crate::control::Word;
-use crate::{Conflict, unless};
 
 /// Orders the transactions of the maps and queues that were made with it. A clone is the same clock.
 #[derive(Clone, Debug, Default)]
@@ -51,10 +52,8 @@ impl Clock {
     /// The word that a singleton leaves on what it changes. It must hold its locks.
     #[track_caller]
     pub(super) fn mark(&self) -> Word {
-        Word::by_singleton(
-            self.0
-                .load(unless(&SINGLETON_CLOCK_RELAXED, SeqCst, Relaxed)),
-        )
+        flaw!(SINGLETON_CLOCK_RELAXED => return Word::by_singleton(self.0.load(Relaxed)));
+        Word::by_singleton(self.now())
     }
 
     /// Advances the clock, and returns the new time.
@@ -66,10 +65,7 @@ impl Clock {
     /// Sees to it that the clock is past `time`.
     #[track_caller]
     pub(super) fn pass(&self, time: u64) {
-        if CLOCK_BUMP_BY_STORE.is_on() {
-            self.0.store(time + 1, SeqCst);
-        } else {
-            self.tick();
-        }
+        flaw!(CLOCK_BUMP_BY_STORE => return self.0.store(time + 1, SeqCst));
+        self.tick();
     }
 }

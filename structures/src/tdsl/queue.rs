@@ -7,12 +7,10 @@ use std::{fmt, mem};
 use txfuzz_sync::epoch::Guard;
 use txfuzz_sync::{Mutex, MutexGuard};
 
-use super::flaws::{
-    ABORT_KEEPS_QUEUE_LOCK, DEQUEUE_OVERRUN, QUEUE_ABORT_CLEARS_FLAG, QUEUE_NO_LOCK,
-    QUEUE_SINGLETON_EARLY_CLOCK, QUEUE_TEST_BEFORE_LOCK,
-};
+use super::flaws::*;
 use super::transaction::{Log, Snapshot};
 use super::{Clock, Transaction};
+use crate::aside::flaw;
 use crate::control::{Control, Lock, Word};
 use crate::{Conflict, Item};
 
@@ -91,8 +89,9 @@ struct QueueLog<'a, T> {
     lock: Option<Lock<'a>>,
     /// How many shared items were dequeued. They stay in the queue until the commit.
     taken: usize,
-    forgets_taken: bool,
     added: VecDeque<T>,
+    /// Only for flaws: a dequeue has found no shared item.
+    has_overrun: bool,
 }
 
 impl<'a, T: Item> QueueLog<'a, T> {
@@ -101,8 +100,8 @@ impl<'a, T: Item> QueueLog<'a, T> {
             queue,
             lock: None,
             taken: 0,
-            forgets_taken: false,
             added: VecDeque::new(),
+            has_overrun: false,
         }
     }
 
@@ -111,42 +110,40 @@ impl<'a, T: Item> QueueLog<'a, T> {
         if self.lock.is_some() {
             return Ok(());
         }
-        if QUEUE_NO_LOCK.is_on() || QUEUE_TEST_BEFORE_LOCK.is_on() {
+        flaw!(QUEUE_NO_LOCK => return snapshot.test(self.queue.control.load()));
+        flaw!(QUEUE_TEST_BEFORE_LOCK => {
             snapshot.test(self.queue.control.load())?;
-            return self.try_lock();
-        }
-        self.try_lock()?;
-        let lock = self.lock.as_mut().ok_or(Conflict)?;
-        snapshot.test(lock.word).inspect_err(|_| {
-            if QUEUE_ABORT_CLEARS_FLAG.is_on() {
-                lock.word = lock.word.without_singleton_flag();
-            }
-        })
+            return self.try_lock().map(drop);
+        });
+        let lock = self.try_lock()?;
+        let verdict = snapshot.test(lock.word);
+        flaw!(QUEUE_ABORT_CLEARS_FLAG if verdict.is_err() =>
+            lock.word = lock.word.without_singleton_flag());
+        verdict
     }
 
     #[track_caller]
-    fn try_lock(&mut self) -> Result<(), Conflict> {
-        if !QUEUE_NO_LOCK.is_on() {
-            self.lock = Some(Lock::try_take(&self.queue.control).ok_or(Conflict)?);
-        }
-        Ok(())
+    fn try_lock(&mut self) -> Result<&mut Lock<'a>, Conflict> {
+        let lock = Lock::try_take(&self.queue.control).ok_or(Conflict)?;
+        Ok(self.lock.insert(lock))
     }
 
     fn dequeue(&mut self, snapshot: &Snapshot<'a>) -> Result<Option<T>, Conflict> {
         self.acquire(snapshot)?;
         let shared = self.queue.items().get(self.taken).cloned();
         self.taken += usize::from(shared.is_some());
-        self.forgets_taken |= DEQUEUE_OVERRUN.is_on() && shared.is_none();
+        flaw!(DEQUEUE_OVERRUN if shared.is_none() => self.has_overrun = true);
         Ok(shared.or_else(|| self.added.pop_front()))
     }
 }
 
 impl<T: Item> Log for QueueLog<'_, T> {
     fn lock(&mut self) -> Result<(), Conflict> {
-        match self.lock {
-            None if self.has_changes() => self.try_lock(),
-            _ => Ok(()),
+        flaw!(QUEUE_NO_LOCK => return Ok(()));
+        if self.lock.is_none() && self.has_changes() {
+            self.try_lock()?;
         }
+        Ok(())
     }
 
     fn validate(&mut self, _: &Snapshot<'_>) -> Result<(), Conflict> {
@@ -163,22 +160,15 @@ impl<T: Item> Log for QueueLog<'_, T> {
             return;
         }
         let mut items = self.queue.items();
-        let taken = if self.forgets_taken { 0 } else { self.taken }.min(items.len());
+        flaw!(DEQUEUE_OVERRUN if self.has_overrun => self.taken = 0);
+        flaw!(QUEUE_NO_LOCK => self.taken = self.taken.min(items.len()));
         items.append(&mut self.added);
         // The log drops them later, so that no destructor runs in the middle of a commit.
-        self.added.extend(items.drain(..taken));
+        self.added.extend(items.drain(..self.taken));
         drop(items);
-        match lock {
-            Some(lock) => lock.release_as(Word::committed(version)),
-            None => self.queue.control.unlock(Word::committed(version)),
-        }
-    }
-}
-
-impl<T> Drop for QueueLog<'_, T> {
-    fn drop(&mut self) {
-        if ABORT_KEEPS_QUEUE_LOCK.is_on() && self.taken > 0 {
-            mem::forget(self.lock.take());
+        flaw!(QUEUE_NO_LOCK => self.queue.control.unlock(Word::committed(version)));
+        if let Some(lock) = lock {
+            lock.release_as(Word::committed(version));
         }
     }
 }
@@ -206,17 +196,42 @@ impl<T: Item> QueueSingleton<'_, T> {
     }
 
     fn locked<R>(&self, work: impl FnOnce(&mut VecDeque<T>) -> R) -> R {
-        let queue = self.0;
-        let early = (QUEUE_SINGLETON_EARLY_CLOCK.is_on()).then(|| queue.clock.mark());
-        let lock = crate::retry(|| Lock::try_take(&queue.control).ok_or(Conflict));
-        let mut items = queue.items();
-        let length = items.len();
-        let result = work(&mut items);
-        let has_changed = items.len() != length;
-        drop(items);
+        flaw!(QUEUE_SINGLETON_EARLY_CLOCK => return self.locked_after_clock(work));
+        let lock = self.wait_for_lock();
+        let (result, has_changed) = self.apply(work);
         if has_changed {
-            lock.release_as(early.unwrap_or_else(|| queue.clock.mark()));
+            lock.release_as(self.0.clock.mark());
         }
         result
+    }
+
+    fn wait_for_lock(&self) -> Lock<'_> {
+        crate::retry(|| Lock::try_take(&self.0.control).ok_or(Conflict))
+    }
+
+    /// The result of `work`, and whether it has changed the queue.
+    fn apply<R>(&self, work: impl FnOnce(&mut VecDeque<T>) -> R) -> (R, bool) {
+        let mut items = self.0.items();
+        let length = items.len();
+        (work(&mut items), items.len() != length)
+    }
+}
+
+/// Only for flaws.
+impl<T: Item> QueueSingleton<'_, T> {
+    fn locked_after_clock<R>(&self, work: impl FnOnce(&mut VecDeque<T>) -> R) -> R {
+        let (mark, lock) = (self.0.clock.mark(), self.wait_for_lock());
+        let (result, has_changed) = self.apply(work);
+        if has_changed {
+            lock.release_as(mark);
+        }
+        result
+    }
+}
+
+/// Only for flaws: an abort needs no more than that the lock is dropped.
+impl<T> Drop for QueueLog<'_, T> {
+    fn drop(&mut self) {
+        flaw!(ABORT_KEEPS_QUEUE_LOCK if self.taken > 0 => mem::forget(self.lock.take()));
     }
 }

@@ -2,16 +2,13 @@
 
 use std::cell::Cell;
 
-use txfuzz_sync::Recap;
 use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use txfuzz_sync::epoch::{Guard, Owned, Shared};
+use txfuzz_sync::epoch::{Atomic, Guard, Owned, Shared};
 
-use super::flaws::{
-    RETIRE_LINKED_TOWER, SHORTCUT_LINK_RELAXED, TOWER_BUILT_DOWNWARD, TOWER_KEEPS_OLD_SUCCESSOR,
-    TOWER_SKIPS_BUSY_LEVEL,
-};
+use super::flaws::*;
 use super::{MARK, Node, Payload, Position, Towers};
 use crate::Finally;
+use crate::aside::{flaw, recap};
 
 impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
     /// Links `node` into an exact bottom level and raises its tower, unless the gap has changed.
@@ -57,27 +54,27 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         // SAFETY: if a comparison panics, these are the shares of links that will never be made.
         let _rest =
             Finally(|| (0..untried.get()).for_each(|_| unsafe { Node::release(pointer, guard) }));
-        let recap = Recap::start();
+        recap!(let start);
         let mut position = position.unwrap_or_else(|| self.search(&node.key, node.height, guard));
-        let mut unlinked = P::EXACT_LEVELS..node.height;
-        while let Some(level) = match TOWER_BUILT_DOWNWARD.is_on() {
-            true => unlinked.next_back(),
-            false => unlinked.next(),
-        } {
+        for level in P::EXACT_LEVELS..node.height {
+            flaw!(TOWER_BUILT_DOWNWARD => let level = node.height - 1 - (level - P::EXACT_LEVELS));
             let is_linked = self.link_shortcut(pointer, level, &mut position, guard);
-            untried.set(unlinked.len());
+            untried.set(untried.get() - 1);
             if !is_linked {
                 // SAFETY: this is the share of a link that will never be made.
                 unsafe { Node::release(pointer, guard) };
             }
-            recap.keep((level, position.gaps(unlinked.clone())));
+            recap!(start, level, position.gaps(level + 1..node.height));
+            flaw!(TOWER_BUILT_DOWNWARD =>
+                recap!(start, level, position.gaps(P::EXACT_LEVELS..level)));
         }
         // A link may have landed after the search that was to remove it. The top is marked first.
-        let top = node.tower[node.height - 1].load(Acquire, guard);
-        if top.tag() == MARK && !RETIRE_LINKED_TOWER.is_on() {
+        let is_leaving = node.tower[node.height - 1].load(Acquire, guard).tag() == MARK;
+        flaw!(RETIRE_LINKED_TOWER => let is_leaving = false);
+        if is_leaving {
             self.bury(node, guard);
         }
-        recap.keep(());
+        recap!(start);
     }
 
     /// Links one level for the node's builder. False if the node is leaving: then the levels above
@@ -91,29 +88,37 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
     ) -> bool {
         // SAFETY: the builder holds the share of this level.
         let node = unsafe { pointer.deref() };
-        let (mut aim, recap) = (None, Recap::start());
+        let mut aim = None;
+        recap!(let start);
         loop {
             let (link, successor) = (position.links[level], position.successors[level]);
-            if !(TOWER_KEEPS_OLD_SUCCESSOR.is_on() && aim.is_some()) {
-                let own = &node.tower[level];
-                let previous = aim.replace(successor).unwrap_or_default();
-                // Relaxed: the link below publishes it. Acquire on failure, to see the removal.
-                let aimed = own.compare_exchange(previous, successor, Relaxed, Acquire, guard);
-                if aimed.is_err() {
-                    return false;
-                }
+            if !Self::aim_at(successor, &node.tower[level], &mut aim, guard) {
+                return false;
             }
             // Release: whoever follows the link must see the node's pointers.
-            let order = crate::unless(&SHORTCUT_LINK_RELAXED, Release, Relaxed);
+            let order = Release;
+            flaw!(SHORTCUT_LINK_RELAXED => let order = Relaxed);
             let linked = link.compare_exchange(successor, pointer, order, Relaxed, guard);
             if linked.is_ok() {
                 return true;
             }
-            if TOWER_SKIPS_BUSY_LEVEL.is_on() {
-                return false;
-            }
-            recap.keep(aim.map(|node| node.as_raw()));
+            flaw!(TOWER_SKIPS_BUSY_LEVEL => return false);
+            recap!(start, aim.map(|node| node.as_raw()));
             *position = self.search(&node.key, node.height, guard);
         }
+    }
+
+    /// Turns a builder's `own` pointer from its last `aim` to `successor`. False if it is marked.
+    fn aim_at<'g>(
+        successor: Shared<'g, Node<K, P, LEVELS>>,
+        own: &Atomic<Node<K, P, LEVELS>>,
+        aim: &mut Option<Shared<'g, Node<K, P, LEVELS>>>,
+        guard: &'g Guard,
+    ) -> bool {
+        flaw!(TOWER_KEEPS_OLD_SUCCESSOR if aim.is_some() => return true);
+        let previous = aim.replace(successor).unwrap_or_default();
+        // Relaxed: the link to the node publishes it. Acquire on failure, to see the removal.
+        let aimed = own.compare_exchange(previous, successor, Relaxed, Acquire, guard);
+        aimed.is_ok()
     }
 }

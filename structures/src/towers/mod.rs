@@ -11,11 +11,11 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::ptr;
 
-use txfuzz_sync::Recap;
 use txfuzz_sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use txfuzz_sync::epoch::{self, Atomic, Guard, Shared};
 
-use flaws::{GAP_ACQUIRE_ONLY, RETIRE_LINKED_TOWER};
+use crate::aside::{flaw, recap};
+use flaws::*;
 pub(crate) use node::Node;
 
 /// The tag of a pointer whose node is leaving.
@@ -41,25 +41,6 @@ pub(crate) struct Position<'g, K, P, const LEVELS: usize> {
     successors: [Shared<'g, Node<K, P, LEVELS>>; LEVELS],
 }
 
-impl<K, P, const LEVELS: usize> Position<'_, K, P, LEVELS> {
-    /// What a [`Recap`] must keep for a thread that will use only `levels`.
-    pub(crate) fn gaps(&self, levels: Range<usize>) -> impl Hash {
-        let gap = |level: usize| {
-            (
-                ptr::from_ref(self.links[level]),
-                self.successors[level].as_raw(),
-            )
-        };
-        std::array::from_fn::<_, LEVELS, _>(|level| levels.contains(&level).then(|| gap(level)))
-    }
-}
-
-impl<K, P, const LEVELS: usize> Hash for Position<'_, K, P, LEVELS> {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        (self.below.as_raw(), self.gaps(0..LEVELS)).hash(hasher);
-    }
-}
-
 impl<'g, K: Ord, P, const LEVELS: usize> Position<'g, K, P, LEVELS> {
     /// The node that the bottom level has for `key`.
     pub(crate) fn node_for(&self, key: &K) -> Option<&'g Node<K, P, LEVELS>> {
@@ -83,10 +64,10 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         levels: usize,
         guard: &'g Guard,
     ) -> Position<'g, K, P, LEVELS> {
-        let recap = Recap::start();
+        recap!(let start);
         // Only the progress of another thread spoils a try, so there is nothing to wait for.
         loop {
-            recap.keep(());
+            recap!(start);
             if let Some(position) = self.try_search(key, levels, guard) {
                 return position;
             }
@@ -104,7 +85,8 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
             links: self.head.each_ref(),
             successors: [Shared::null(); LEVELS],
         };
-        let (mut tower, recap) = (&self.head, Recap::start());
+        let mut tower = &self.head;
+        recap!(let start);
         for level in (0..LEVELS).rev() {
             let mut current = tower[level].load(Self::at(level, Acquire), guard);
             if current.tag() == MARK {
@@ -112,7 +94,7 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
             }
             // SAFETY: an unmarked pointer of a linked node led here while this thread was pinned.
             while let Some(node) = unsafe { current.as_ref() } {
-                recap.keep((level, &position, current.as_raw()));
+                recap!(start, level, position, current.as_raw());
                 let next = node.tower[level].load(Self::at(level, Acquire), guard);
                 if next.tag() == MARK {
                     Self::unlink(&tower[level], level, current, next.with_tag(0), guard)?;
@@ -127,7 +109,7 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
                 position.links[level] = &tower[level];
                 position.successors[level] = current;
             }
-            recap.keep((level, &position));
+            recap!(start, level, position);
         }
         Some(position)
     }
@@ -143,23 +125,23 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
         // Relaxed on failure: the search starts again and uses nothing that it saw here.
         link.compare_exchange(node, next, Self::at(level, Release), Relaxed, guard)
             .ok()?;
-        if RETIRE_LINKED_TOWER.is_on() && level == 0 {
+        flaw!(RETIRE_LINKED_TOWER if level == 0 => {
             // SAFETY: none; this is the flaw.
             unsafe { guard.defer_destroy(node) };
-        } else {
-            // SAFETY: this thread removed the link, so the link's share is its own.
-            unsafe { Node::release(node, guard) };
-        }
+            return Some(());
+        });
+        // SAFETY: this thread removed the link, so the link's share is its own.
+        unsafe { Node::release(node, guard) };
         Some(())
     }
 
     /// Marks that very node for the next search to unlink. Any thread may, any number of times.
     pub(crate) fn mark(node: &Node<K, P, LEVELS>, guard: &Guard) {
-        let recap = Recap::start();
+        recap!(let start);
         for level in (0..node.height).rev() {
             // AcqRel: a search that restarts at this mark must then see the marks above it.
             node.tower[level].fetch_or(MARK, Self::at(level, AcqRel), guard);
-            recap.keep(level);
+            recap!(start, level);
         }
     }
 
@@ -186,8 +168,9 @@ impl<K: Ord, P: Payload, const LEVELS: usize> Towers<K, P, LEVELS> {
     /// A shortcut only has to publish the node that it leads to, and may be stale. A gap in an exact
     /// level is a result, and all threads must agree on the order in which gaps were filled.
     fn at(level: usize, for_shortcut: Ordering) -> Ordering {
+        flaw!(GAP_ACQUIRE_ONLY => return for_shortcut);
         if level < P::EXACT_LEVELS {
-            crate::unless(&GAP_ACQUIRE_ONLY, SeqCst, for_shortcut)
+            SeqCst
         } else {
             for_shortcut
         }
@@ -208,5 +191,31 @@ impl<K, P: Payload, const LEVELS: usize> Drop for Towers<K, P, LEVELS> {
                 current = next;
             }
         }
+    }
+}
+
+/// Only for recaps.
+impl<K, P, const LEVELS: usize> Position<'_, K, P, LEVELS> {
+    /// What matters to a thread that will use only `levels`.
+    fn gaps(&self, levels: Range<usize>) -> impl Hash {
+        let gap = |level: usize| {
+            (
+                ptr::from_ref(self.links[level]),
+                self.successors[level].as_raw(),
+            )
+        };
+        std::array::from_fn::<_, LEVELS, _>(|level| levels.contains(&level).then(|| gap(level)))
+    }
+
+    /// What matters to a thread that is about to link `node` here.
+    pub(crate) fn for_linking(&self, node: &Node<K, P, LEVELS>) -> impl Hash {
+        (ptr::from_ref(node), self.gaps(0..node.height))
+    }
+}
+
+/// Only for recaps.
+impl<K, P, const LEVELS: usize> Hash for Position<'_, K, P, LEVELS> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (self.below.as_raw(), self.gaps(0..LEVELS)).hash(hasher);
     }
 }

@@ -5,8 +5,9 @@ use txfuzz_sync::epoch::{self, Guard};
 
 use super::log::{MapLog, Write};
 use super::{Node, SkipList};
+use crate::aside::flaw;
 use crate::control::{Lock, Word};
-use crate::tdsl::flaws::{NEW_NODE_VERSION_ZERO, VALIDATION_CLEARS_FLAG};
+use crate::tdsl::flaws::*;
 use crate::tdsl::transaction::{Log, Snapshot};
 use crate::towers::Towers;
 use crate::{Conflict, Item, Key};
@@ -30,12 +31,10 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> Log for MapLog<'a, K, V, LEVELS> 
                 None => control.validate().ok_or(Conflict)?,
             };
             let verdict = snapshot.test(word);
-            if VALIDATION_CLEARS_FLAG.is_on() && verdict.is_err() {
-                match lock {
-                    Some(lock) => lock.word = word.without_singleton_flag(),
-                    None => control.clear_singleton_flag(),
-                }
-            }
+            flaw!(VALIDATION_CLEARS_FLAG if verdict.is_err() => match lock {
+                Some(lock) => lock.word = word.without_singleton_flag(),
+                None => control.clear_singleton_flag(),
+            });
             verdict?;
         }
         Ok(())
@@ -63,9 +62,8 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> Log for MapLog<'a, K, V, LEVELS> 
         // New nodes are never locked, so they must be complete before anything points at them.
         for write in self.writes.iter_mut().filter(|write| write.is_new) {
             store(write);
-            if !NEW_NODE_VERSION_ZERO.is_on() {
-                map.cell(write.node).control.unlock(word);
-            }
+            flaw!(NEW_NODE_VERSION_ZERO => continue);
+            map.cell(write.node).control.unlock(word);
         }
         (self.writes.iter_mut().filter(|write| !write.is_new)).for_each(store);
         for write in &mut self.writes {

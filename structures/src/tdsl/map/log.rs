@@ -8,8 +8,9 @@ use txfuzz_sync::atomic::Ordering::Acquire;
 use txfuzz_sync::epoch::Shared;
 
 use super::{Cell, Link, Node, Put, SkipList};
+use crate::aside::flaw;
 use crate::control::{Lock, Word};
-use crate::tdsl::flaws::GET_SKIPS_NODE;
+use crate::tdsl::flaws::*;
 use crate::tdsl::transaction::Snapshot;
 use crate::{Conflict, Item, Key};
 
@@ -70,11 +71,11 @@ impl<'a, K: Key, V: Item, const LEVELS: usize> MapLog<'a, K, V, LEVELS> {
             self.depend_on(place.predecessor);
             return Ok(None);
         }
-        if GET_SKIPS_NODE.is_on() {
+        flaw!(GET_SKIPS_NODE => {
             self.depend_on(place.predecessor);
             let value = (self.map.cell(place.successor).value).load(Acquire, &snapshot.guard);
             return Ok(Some(copy(self.own_value_or(place.successor, value))));
-        }
+        });
         self.depend_on(place.successor);
         Ok(Some(copy(self.read_value(place.successor, snapshot)?)))
     }

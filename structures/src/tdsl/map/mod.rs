@@ -9,9 +9,10 @@ use std::{fmt, mem};
 use txfuzz_sync::atomic::Ordering::{AcqRel, Relaxed};
 use txfuzz_sync::epoch::{self, Atomic, Guard, Owned, Shared};
 
-use super::flaws::RETIRE_BEFORE_UNINDEX;
+use super::flaws::*;
 use super::transaction::Snapshot;
 use super::{Clock, Transaction};
+use crate::aside::flaw;
 use crate::control::{Control, Word};
 use crate::towers::{self, Payload, Towers};
 use crate::{Conflict, Finally, Item, Key};
@@ -170,10 +171,10 @@ impl<K: Key, V: Item, const LEVELS: usize> SkipList<K, V, LEVELS> {
     unsafe fn unindex(&self, link: Link<'_, K, V, LEVELS>, guard: &Guard) {
         // SAFETY: the list's share has kept the node alive, and is the caller's to give up.
         unsafe {
-            if RETIRE_BEFORE_UNINDEX.is_on() {
+            flaw!(RETIRE_BEFORE_UNINDEX => {
                 guard.defer_destroy(link);
                 return self.index.bury(link.deref(), guard);
-            }
+            });
             let _share = Finally(|| Node::release(link, guard));
             self.index.bury(link.deref(), guard);
         }

@@ -7,11 +7,9 @@ use txfuzz_sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use txfuzz_sync::epoch::{self, Guard};
 
 use super::{Cell, Link, Node, Put, SkipList};
+use crate::aside::flaw;
 use crate::control::{Lock, Word};
-use crate::tdsl::flaws::{
-    REMOVE_CLOCK_BETWEEN_LOCKS, SINGLETON_EARLY_CLOCK, SINGLETON_GET_IGNORES_LOCK,
-    SINGLETON_INSERT_UNMARKED, SINGLETON_KEEPS_OLD_MARK,
-};
+use crate::tdsl::flaws::*;
 use crate::{Conflict, Item, Key};
 
 /// A map's operations outside any transaction. They wait for commits that are under way.
@@ -119,10 +117,11 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
     fn value(&self) -> Result<Option<&'g V>, Conflict> {
         let Some(hit) = self.hit else { return Ok(None) };
         let load = || hit.value.load(Acquire, self.guard);
-        let value = match SINGLETON_GET_IGNORES_LOCK.is_on() {
-            true => load(),
-            false => peek(hit, load)?,
-        };
+        flaw!(SINGLETON_GET_IGNORES_LOCK => {
+            // SAFETY: as below.
+            return Ok(unsafe { load().as_ref() });
+        });
+        let value = peek(hit, load)?;
         // SAFETY: a replaced value outlives this thread's pin.
         Ok(unsafe { value.as_ref() })
     }
@@ -135,28 +134,19 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
         }
     }
 
-    fn replace(&self, hit: &Cell<K, V, LEVELS>, value: V) -> Result<V, Conflict> {
-        let early = SINGLETON_EARLY_CLOCK.is_on().then(|| self.mark());
-        let lock = lock(hit)?;
-        let mark = match lock.word {
-            old if SINGLETON_KEEPS_OLD_MARK.is_on() && old.is_by_singleton() => old,
-            _ => early.unwrap_or_else(|| self.mark()),
-        };
+    fn replace(&self, hit: &'g Cell<K, V, LEVELS>, value: V) -> Result<V, Conflict> {
+        let (mark, lock) = self.lock_to_replace(hit)?;
         let before = hit.replace_value(value, self.guard);
         lock.release_as(mark);
         Ok(before.clone())
     }
 
     fn insert(&self, key: K, value: V) -> Result<(), Conflict> {
-        let early = SINGLETON_EARLY_CLOCK.is_on().then(|| self.mark());
-        let gap = self.lock_gap()?;
-        let mark = early.unwrap_or_else(|| self.mark());
+        let (mark, gap) = self.lock_to_insert()?;
         let node = Node::new(key, Cell::new(mark, value, self.successor)).into_shared(self.guard);
         self.predecessor.next.store(node, Release);
-        match SINGLETON_INSERT_UNMARKED.is_on() {
-            true => drop(gap),
-            false => gap.release_as(mark),
-        }
+        flaw!(SINGLETON_INSERT_UNMARKED => let mark = gap.word);
+        gap.release_as(mark);
         // SAFETY: this thread made the node, and was pinned before it published it.
         unsafe { self.map.index.raise(node, None, self.guard) };
         Ok(())
@@ -164,11 +154,7 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
 
     fn remove(&self) -> Result<Option<V>, Conflict> {
         let Some(hit) = self.hit else { return Ok(None) };
-        let early = SINGLETON_EARLY_CLOCK.is_on().then(|| self.mark());
-        let gap = self.lock_gap()?;
-        let early = early.or_else(|| REMOVE_CLOCK_BETWEEN_LOCKS.is_on().then(|| self.mark()));
-        let victim = lock(hit)?;
-        let mark = early.unwrap_or_else(|| self.mark());
+        let (mark, gap, victim) = self.lock_to_remove(hit)?;
         // Relaxed: the lock has acquired what its last holder wrote.
         let value = hit.value.load(Relaxed, self.guard);
         let next = hit.next.load(Relaxed, self.guard);
@@ -180,6 +166,32 @@ impl<'g, K: Key, V: Item, const LEVELS: usize> Attempt<'g, K, V, LEVELS> {
             self.map.unindex(self.successor, self.guard);
             Ok(value.as_ref().cloned())
         }
+    }
+
+    /// Takes the lock and only then loads the mark, as do the next two.
+    fn lock_to_replace(&self, hit: &'g Cell<K, V, LEVELS>) -> Result<(Word, Lock<'g>), Conflict> {
+        flaw!(SINGLETON_EARLY_CLOCK => return Ok((self.mark(), lock(hit)?)));
+        let lock = lock(hit)?;
+        flaw!(SINGLETON_KEEPS_OLD_MARK if lock.word.is_by_singleton() =>
+            return Ok((lock.word, lock)));
+        Ok((self.mark(), lock))
+    }
+
+    fn lock_to_insert(&self) -> Result<(Word, Lock<'g>), Conflict> {
+        flaw!(SINGLETON_EARLY_CLOCK => return Ok((self.mark(), self.lock_gap()?)));
+        let gap = self.lock_gap()?;
+        Ok((self.mark(), gap))
+    }
+
+    fn lock_to_remove(
+        &self,
+        hit: &'g Cell<K, V, LEVELS>,
+    ) -> Result<(Word, Lock<'g>, Lock<'g>), Conflict> {
+        flaw!(SINGLETON_EARLY_CLOCK => return Ok((self.mark(), self.lock_gap()?, lock(hit)?)));
+        let gap = self.lock_gap()?;
+        flaw!(REMOVE_CLOCK_BETWEEN_LOCKS => return Ok((self.mark(), gap, lock(hit)?)));
+        let victim = lock(hit)?;
+        Ok((self.mark(), gap, victim))
     }
 
     /// Locks the predecessor, if it still is that.
