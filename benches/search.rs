@@ -9,7 +9,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use txfuzz_explore::engine::{
-    Budget, Guidance, Sampler, Search, Signal, Signals, Tactic, Target, Tester, sample,
+    Budget, Guidance, Sampler, Search, Signal, Signals, Tactic, Target, Tester, guided, sample,
 };
 
 const SEEDS: u64 = 20;
@@ -101,11 +101,7 @@ fn trial(target: &Target, strategy: Strategy, seed: u64, cap: f64) -> Time {
     };
     let (mut tester, started) = (Tester::new(target).unwrap(), processor_time());
     let search: Search = match strategy {
-        Strategy::Guided(guidance) => {
-            txfuzz_campaign::trial(tester, guidance, seed, budget)
-                .unwrap()
-                .0
-        }
+        Strategy::Guided(guidance) => guided(&mut tester, guidance, seed, budget).unwrap(),
         Strategy::Plain(sampler) => sample(&mut tester, None, sampler, seed, budget).unwrap(),
     };
     Time {

@@ -8,9 +8,7 @@ use libafl_bolts::llmp::LlmpClient;
 use libafl_bolts::shmem::{ShMemDescription, ShMemProvider};
 use serde::{Deserialize, Serialize};
 use txfuzz_explore::Error;
-use txfuzz_explore::engine::{
-    Case, Failure, Finding, Input, Isolation, Recorder, Signals, Tester, process,
-};
+use txfuzz_explore::engine::{Case, Failure, Finding, Input, Isolation, Recorder, Tester, process};
 
 use crate::causes::{Causes, Turn};
 use crate::engine::Engine;
@@ -92,7 +90,7 @@ pub(crate) fn run(config: &Config, assignment: &Assignment) -> ! {
         let (outbox, broadcasts) = (attach(assignment.outbox)?, attach(assignment.broadcasts)?);
         let link =
             LlmpClient::on_existing_shmem(Segments::default(), outbox, None, broadcasts, None);
-        Ok::<_, libafl::Error>((vitals, link?))
+        Ok::<_, libafl_bolts::Error>((vitals, link?))
     })();
     // The segments are gone only if the supervisor is.
     let Ok((vitals, mut link)) = connection else {
@@ -126,10 +124,7 @@ impl<'a> Client<'a> {
     ) -> Result<Self, Error> {
         let engines = config.targets.iter().enumerate().map(|(index, target)| {
             let tester = Tester::new(target)?.recorded_by(Recorder::new(&vitals.black_box, index));
-            Ok((
-                TargetId::of(target),
-                Engine::new(tester, Signals::default(), assignment.seed)?,
-            ))
+            Ok((TargetId::of(target), Engine::new(tester, assignment.seed)))
         });
         Ok(Self {
             engines: engines.collect::<Result<_, Error>>()?,

@@ -1,7 +1,7 @@
 //! Coverage-guided campaigns on many cores. This is a part of `txfuzz-cli`, and no public API.
 //!
 //! A campaign is a supervisor and one client process per core. The clients run the subjects, each
-//! with one LibAFL fuzzer per target. The supervisor never does, so no subject can take it down: it
+//! with one guided search per target. The supervisor never does, so no subject can take it down: it
 //! is LibAFL's broker, restarts clients, and alone writes to the campaign's folder.
 
 mod causes;
@@ -24,7 +24,6 @@ use txfuzz_explore::Error;
 use txfuzz_explore::engine::{Budget, Target};
 
 pub use corpus::minimize;
-pub use engine::trial;
 pub use link::LinkNews;
 pub use message::Report;
 pub use supervisor::{Observer, Progress, Summary, Traffic};
@@ -65,6 +64,6 @@ pub fn run(config: &Config, observer: &mut dyn Observer) -> Result<Summary, Erro
     }
 }
 
-fn libafl_error(error: libafl::Error) -> Error {
+fn libafl_error(error: libafl_bolts::Error) -> Error {
     Error::Usage(format!("LibAFL failed: {error}"))
 }

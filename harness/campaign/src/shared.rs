@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use libafl::Error;
+use libafl_bolts::Error;
 use libafl_bolts::shmem::unix_shmem::{UnixShMem, UnixShMemProvider};
 use libafl_bolts::shmem::{ShMem, ShMemDescription, ShMemId, ShMemProvider};
 use txfuzz_explore::engine::BlackBox;

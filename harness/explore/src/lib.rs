@@ -101,7 +101,9 @@ pub mod engine {
     pub use crate::races::Deed;
     pub use crate::scenario::Scenario;
     pub use crate::schedule::Input;
-    pub use crate::search::{Budget, Fit, Ledger, Sampler, Search, guided, replay, sample};
+    pub use crate::search::{
+        Budget, Evaluation, Fit, GuidedSearch, Ledger, Sampler, Search, guided, replay, sample,
+    };
     pub use crate::shrink::CONTROL_RUNS;
     pub use crate::store::{Case, case_files, write_atomically};
     pub use crate::stress::{Load, Stress, delay_crashes};

@@ -66,7 +66,7 @@ impl LlmpHook<Segment, Segments> for Sorter {
         _: &mut Flags,
         bytes: &mut [u8],
         _: &mut Vec<(Tag, Flags, Vec<u8>)>,
-    ) -> Result<LlmpMsgHookResult, libafl::Error> {
+    ) -> Result<LlmpMsgHookResult, libafl_bolts::Error> {
         let mut inbox = self.0.borrow_mut();
         inbox.count(bytes);
         let Some(message) = Message::decode(*tag, bytes) else {

@@ -6,8 +6,8 @@ use anyhow::Result;
 use serde::Serialize;
 use txfuzz_check::Verdict;
 use txfuzz_explore::engine::{
-    Budget, CONTROL_RUNS, Case, Sampler, Search, Searched, Signal, Signals, Target, replay, sample,
-    write_atomically,
+    Budget, CONTROL_RUNS, Case, Sampler, Search, Searched, Signal, Signals, Target, guided, replay,
+    sample, write_atomically,
 };
 use txfuzz_explore::{Entry, MemoryModel};
 
@@ -206,7 +206,7 @@ impl Mutants {
                 Strategy::Guided => {
                     let without = self.without.iter().copied();
                     let signals = without.fold(Signals::default(), Signals::without);
-                    let (search, tester) = txfuzz_campaign::trial(tester, signals, seed, budget)?;
+                    let search = guided(&mut tester, signals, seed, budget)?;
                     return Ok((search, tester, ()));
                 }
                 Strategy::Random => Sampler::Random,

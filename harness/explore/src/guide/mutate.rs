@@ -56,9 +56,6 @@ pub struct Mutator {
 }
 
 impl Mutator {
-    /// How many inputs to make before another parent is picked.
-    pub const ROUND: usize = 24;
-
     /// A mutator that has studied nothing yet.
     pub fn new(target: &Target) -> Self {
         Self {
@@ -103,7 +100,7 @@ impl Mutator {
 
     /// Takes note of the tester's last execution, of the `input` that [`next`](Self::next) made.
     pub fn learn(&mut self, input: &Input, tester: &Tester, rng: &mut SmallRng) {
-        match self.shares.charge(tester.steps()) {
+        match self.shares.charge(tester.cost()) {
             Source::Cycles => self.weaver.learn(&tester.last()),
             // So that changes add up even where the first of them is no new coverage.
             Source::Corpus if rng.random_ratio(1, 10) => self.study(input, tester),

@@ -24,7 +24,7 @@ impl Source {
     }
 }
 
-/// What each source has spent. Steps stand in for time, which would not be repeatable.
+/// What each source has spent.
 #[derive(Default)]
 pub(super) struct Shares {
     spent: [u64; Source::ALL.len()],
@@ -32,9 +32,6 @@ pub(super) struct Shares {
 }
 
 impl Shares {
-    /// Setting an execution up and judging it takes about as long as this many steps.
-    const OVERHEAD: u64 = 100;
-
     /// Gives the turn to the source that is furthest behind its share.
     pub fn pick(&mut self, is_ready: impl Fn(Source) -> bool) -> Source {
         let ready = Source::ALL.into_iter().filter(|&source| is_ready(source));
@@ -44,8 +41,8 @@ impl Shares {
     }
 
     /// Charges an execution to the source whose turn it was, and returns that source.
-    pub fn charge(&mut self, steps: usize) -> Source {
-        self.spent[self.current as usize] += steps as u64 + Self::OVERHEAD;
+    pub fn charge(&mut self, cost: u64) -> Source {
+        self.spent[self.current as usize] += cost;
         self.current
     }
 }
@@ -60,7 +57,7 @@ mod tests {
         for _ in 0..610 {
             let source = shares.pick(|_| true);
             turns[source as usize] += 1;
-            shares.charge(if source == Source::Corpus { 900 } else { 0 });
+            shares.charge(if source == Source::Corpus { 1000 } else { 100 });
         }
         assert_eq!(turns, [200, 400, 10]);
     }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use txfuzz_check::Verdict;
 
-pub use guided::guided;
+pub use guided::{Evaluation, GuidedSearch, guided};
 pub use replay::{Fit, replay};
 pub use sample::{Sampler, sample};
 

@@ -24,7 +24,7 @@ use crate::{Error, Style, Tester};
 const EFFORTS: [usize; 3] = [0, 40, 600];
 
 /// Bounds the work, in steps, since one execution without progress takes as long as hundreds.
-const BUDGET: usize = 20_000_000;
+const BUDGET: u64 = 20_000_000;
 
 /// Bounds the memory, since an execution that fails midway leaks its structure.
 const MOST_ABANDONED: u64 = 3_000;
@@ -48,7 +48,7 @@ struct Shrinker<'t> {
     /// `best` with its switches tied to lines instead of step counts.
     anchored: Input,
     cost: Cost,
-    spent: usize,
+    spent: u64,
     abandoned_before: u64,
     rng: SmallRng,
 }
@@ -121,7 +121,7 @@ impl Shrinker<'_> {
 
     fn fails(&mut self, input: &Input) -> Result<bool, Error> {
         let outcome = self.tester.run(input)?;
-        self.spent += self.tester.steps() + 50;
+        self.spent += self.tester.cost();
         Ok(matches!(outcome, Outcome::Fail(failure) if failure.kind == self.kind))
     }
 

@@ -204,6 +204,13 @@ impl Tester {
         self.last().steps.len()
     }
 
+    /// What the last execution took, in steps. They stand in for time, which would not be repeatable.
+    pub fn cost(&self) -> u64 {
+        /// Setting an execution up and judging it takes about as long as this many.
+        const OVERHEAD: u64 = 100;
+        self.steps() as u64 + OVERHEAD
+    }
+
     /// The history of the last execution.
     pub fn history(&self) -> Ref<'_, History> {
         self.simulator.history()
