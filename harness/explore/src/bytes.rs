@@ -8,7 +8,7 @@ use arbitrary::Unstructured;
 use smallvec::SmallVec;
 use txfuzz_check::Param;
 
-use crate::scenario::{Call, Form, Transaction, Vocabulary};
+use crate::scenario::{Call, Form, Seed, Transaction, Vocabulary};
 use crate::schedule::{Input, Lag, Lasso, Slice, Tail, Turn};
 use crate::thread::{Position, Thread};
 use crate::{Style, Target};
@@ -113,14 +113,14 @@ impl Input {
                 }
             }
             code::TRANSACTION..code::SLICE => {
-                let (form, luck): (u8, u16) = next(bytes);
+                let (form, seed): (u8, u16) = next(bytes);
                 let form = if is_linearizable {
                     0
                 } else {
                     usize::from(form) % FORMS.len()
                 };
                 lane.push(Transaction {
-                    luck,
+                    seed: Seed(seed.into()),
                     ..Transaction::new([call(vocabulary, bytes)], FORMS[form])
                 });
             }
@@ -174,10 +174,10 @@ impl Input {
         let first = |code: u8, thread: Thread| code | (thread.index() as u8) << 4;
         let mut bytes = Vec::new();
         for (lane, thread) in self.scenario.lanes.iter().zip((0..).map(Thread::new)) {
-            for Transaction { calls, form, luck } in lane {
+            for Transaction { calls, form, seed } in lane {
                 let form = FORMS.iter().position(|known| known == form)? as u8;
                 bytes.extend([first(code::TRANSACTION, thread), form]);
-                bytes.extend(luck.to_le_bytes());
+                bytes.extend(seed.bits().to_le_bytes());
                 for (at, call) in calls.iter().enumerate() {
                     bytes.extend((at > 0).then_some(first(code::CALL, thread)));
                     let own = (call.object.into(), call.operation.into());

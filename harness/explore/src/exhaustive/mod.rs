@@ -87,7 +87,7 @@ pub fn exhaust(
     for mut scenario in scenarios {
         scenario
             .transactions_mut()
-            .for_each(|transaction| transaction.luck = rng.random());
+            .for_each(|transaction| transaction.seed = rng.random());
         if !explorer.explore(&scenario)? {
             explorer.extent.exhausted = false;
             break;
@@ -111,7 +111,7 @@ enum End {
 fn with_collectors(scenario: &Scenario, collects: impl Fn(u32) -> bool) -> Scenario {
     let mut scenario = scenario.clone();
     for (transaction, number) in scenario.transactions_mut().zip(0..) {
-        transaction.set_collects(collects(number));
+        transaction.seed.set_collects(collects(number));
     }
     scenario
 }

@@ -303,7 +303,7 @@ impl Builder<'_> {
         let stands_alone = self.vocabulary().style == Style::Linearizable;
         for calls in calls.chunks(if stands_alone { 1 } else { MAX_CALLS }) {
             self.scenario.lanes[thread.index()].push(Transaction {
-                luck: self.rng.random(),
+                seed: self.rng.random(),
                 ..Transaction::new(calls.iter().copied(), form)
             });
         }

@@ -74,7 +74,7 @@ impl Mutator {
 
     fn lone(&self, call: Call, rng: &mut SmallRng) -> Transaction {
         Transaction {
-            luck: rng.random(),
+            seed: rng.random(),
             ..Transaction::new([call], self.generator.lone_form(rng))
         }
     }

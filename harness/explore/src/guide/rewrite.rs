@@ -101,7 +101,7 @@ impl Mutator {
         }
         let new = spliced.unwrap_or_else(|| self.generator.call(rng));
         match (rng.random_range(0..10), length) {
-            (0, _) | (_, 0) => own.luck = rng.random(),
+            (0, _) | (_, 0) => own.seed = rng.random(),
             (1, 1) => own.form = self.generator.lone_form(rng),
             (1, _) if own.form == Form::Commits => own.form = Form::GivesUp,
             (1, _) => own.form = Form::Commits,

@@ -108,7 +108,7 @@ impl Generator {
             this.writes_item(call) && this.vocabulary.args(call, Param::Key).next().is_some()
         };
         Transaction {
-            luck: rng.random(),
+            seed: rng.random(),
             ..Transaction::new([self.call_where(rng, 8, puts_key)], Form::Commits)
         }
     }
@@ -160,7 +160,7 @@ impl Generator {
         Transaction {
             calls,
             form: Form::Commits,
-            luck: rng.random(),
+            seed: rng.random(),
         }
     }
 
@@ -181,7 +181,7 @@ impl Generator {
         Transaction {
             calls: (0..length).map(|_| self.call(rng)).collect(),
             form,
-            luck: rng.random(),
+            seed: rng.random(),
         }
     }
 

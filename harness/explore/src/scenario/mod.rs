@@ -2,6 +2,7 @@
 
 mod generate;
 mod read_back;
+mod seed;
 mod text;
 mod vocabulary;
 
@@ -11,6 +12,7 @@ use txfuzz_check::{DataType, Op, State, Value};
 
 pub use generate::Generator;
 pub(crate) use read_back::read_back;
+pub(crate) use seed::Seed;
 pub use vocabulary::Vocabulary;
 
 use crate::thread::Thread;
@@ -81,9 +83,7 @@ pub(crate) enum Form {
 pub(crate) struct Transaction {
     pub calls: SmallVec<[Call; 4]>,
     pub form: Form,
-    /// Seeds the random bits that the structure draws. It travels with the transaction, so that a
-    /// tall tower survives changes to the rest of the scenario.
-    pub luck: u16,
+    pub seed: Seed,
 }
 
 impl Transaction {
@@ -91,17 +91,8 @@ impl Transaction {
         Self {
             calls: calls.into_iter().collect(),
             form,
-            luck: 0,
+            seed: Seed::default(),
         }
-    }
-
-    /// Whether its thread runs the garbage that is due, or leaves that to others.
-    pub fn collects(&self) -> bool {
-        self.luck & 1 == 0
-    }
-
-    pub fn set_collects(&mut self, collects: bool) {
-        self.luck = self.luck & !1 | u16::from(!collects);
     }
 }
 

@@ -49,8 +49,10 @@ pub fn replay(
             input.clone_from(&case.input);
             if tester.last().garbage_reach != GarbageReach::Nothing {
                 let transactions = input.scenario.transactions_mut();
-                transactions
-                    .for_each(|each| each.set_collects(each.collects() != rng.random_ratio(1, 4)));
+                transactions.for_each(|each| {
+                    each.seed
+                        .set_collects(each.seed.collects() != rng.random_ratio(1, 4))
+                });
             }
         } else {
             rescheduler.study(&tester.last());

@@ -50,7 +50,7 @@ pub fn sample(
         match given {
             Some(_) => scenario
                 .transactions_mut()
-                .for_each(|each| each.luck = rng.random()),
+                .for_each(|each| each.seed = rng.random()),
             None => generator.fill(&mut scenario, &mut rng),
         }
         let lasso = needs_lasso.then(|| Lasso::random(scenario.thread_count(), steps, &mut rng));

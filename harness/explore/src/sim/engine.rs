@@ -106,6 +106,6 @@ impl Scheduler for Router {
     }
 
     fn next_u64(&mut self) -> u64 {
-        self.0.machine.borrow_mut().draw_luck()
+        self.0.machine.borrow_mut().draw_random()
     }
 }

@@ -1,7 +1,7 @@
 //! Pins, and the running of garbage: deferred work, and the destructors of retired objects.
 //!
 //! Crossbeam runs what is due in any thread's `pin` or `flush`, or never. Here a thread runs it in
-//! `flush`; and, if its transaction [collects](crate::scenario::Transaction::collects), in every
+//! `flush`; and, if its transaction [collects](crate::scenario::Seed::collects), in every
 //! outermost `pin` and after the transaction, which stands for a pin by some bystander.
 
 use std::sync::atomic::Ordering::SeqCst;

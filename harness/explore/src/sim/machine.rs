@@ -100,7 +100,7 @@ pub(super) struct ThreadState {
     /// How many pieces of garbage it is in the middle of.
     pub collecting: u32,
     pub stack_base: usize,
-    pub luck: u64,
+    pub random_state: u64,
     /// Its steps since a transaction last ended.
     pub idle: u32,
 }
@@ -310,11 +310,11 @@ impl Machine {
         }
     }
 
-    pub(super) fn draw_luck(&mut self) -> u64 {
-        self.note(Note::DrawsLuck);
-        let luck = &mut self.me().luck;
-        *luck = scrambled(*luck);
-        *luck
+    pub(super) fn draw_random(&mut self) -> u64 {
+        self.note(Note::DrawsRandomBits);
+        let random_state = &mut self.me().random_state;
+        *random_state = scrambled(*random_state);
+        *random_state
     }
 
     /// The step that `thread` was waiting to take when the execution failed.

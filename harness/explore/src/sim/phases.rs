@@ -95,9 +95,10 @@ impl World {
     fn take_up(&self, index: usize, transaction: &Transaction) {
         let mut machine = self.machine.borrow_mut();
         // What the threads have left stays for the end, so the read-back shows what they did.
-        let collects = transaction.collects() && machine.phase != Phase::ReadBack;
+        let collects = transaction.seed.collects() && machine.phase != Phase::ReadBack;
         let me = machine.me();
-        (me.index, me.luck, me.collects) = (index, transaction.luck.into(), collects);
+        (me.index, me.random_state, me.collects) =
+            (index, transaction.seed.bits().into(), collects);
     }
 
     fn attempt(&self, instance: &dyn Instance, transaction: &Transaction) -> Result<(), Abort> {

@@ -108,7 +108,7 @@ impl Runtime for World {
     }
 
     fn random(&self) -> u64 {
-        self.machine.borrow_mut().draw_luck()
+        self.machine.borrow_mut().draw_random()
     }
 
     fn pin(&self, site: Site) {

@@ -22,7 +22,7 @@ pub(crate) enum Note {
     Frees(ObjectId),
     /// Something that no state covers, such as deferring work.
     Uncovered,
-    DrawsLuck,
+    DrawsRandomBits,
     LosesConflict,
     StartsRecap,
     Keeps {

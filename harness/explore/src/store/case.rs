@@ -9,7 +9,7 @@ use txfuzz_check::Spec;
 
 use super::source::{Lane, Source, VERSION};
 use crate::failure::Kind;
-use crate::scenario::Transaction;
+use crate::scenario::{Seed, Transaction};
 use crate::schedule::{Anchor, Input, Lag, Lasso, Schedule, Slice, Tail, Turn};
 use crate::target::Criterion;
 use crate::thread::{Position, Thread};
@@ -48,7 +48,7 @@ struct File {
     setup: Lane,
     threads: Spanned<Vec<Lane>>,
     #[serde(default)]
-    luck: Vec<Vec<u16>>,
+    luck: Vec<Vec<Seed>>,
     schedule: ScheduleTable,
 }
 
@@ -113,10 +113,10 @@ impl Case {
         target.memory = source.convert(&file.memory, str::parse)?;
 
         let mut scenario = source.scenario(&target.entry, &file.setup, &file.threads)?;
-        for (lane, lucks) in scenario.lanes.iter_mut().zip(&file.luck) {
+        for (lane, seeds) in scenario.lanes.iter_mut().zip(&file.luck) {
             lane.iter_mut()
-                .zip(lucks)
-                .for_each(|(transaction, &luck)| transaction.luck = luck);
+                .zip(seeds)
+                .for_each(|(transaction, &seed)| transaction.seed = seed);
         }
         let hex = |text| source.convert(text, |text| u64::from_str_radix(text, 16));
         Ok(Self {
@@ -247,8 +247,8 @@ impl fmt::Display for Case {
             writeln!(f, "  {},", lane(input.scenario.lane(thread)))?;
         }
         let lanes = input.scenario.lanes.iter();
-        let luck: Vec<Vec<u16>> = lanes
-            .map(|lane| lane.iter().map(|t| t.luck).collect())
+        let luck: Vec<Vec<u32>> = lanes
+            .map(|lane| lane.iter().map(|t| t.seed.0).collect())
             .collect();
         writeln!(f, "]\nluck = {luck:?}\n\n[schedule]")?;
         write_schedule(&input.schedule, f)?;

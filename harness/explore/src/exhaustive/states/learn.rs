@@ -216,7 +216,7 @@ impl Lesson<'_> {
                 let name = self.digest_words((mind.past, old.rank, site), parts)?;
                 self.objects[object.index()] = Some(Object { name, ..old });
             }
-            Note::DrawsLuck => self.mind().past = digest((mind.past, "draws")),
+            Note::DrawsRandomBits => self.mind().past = digest((mind.past, "draws")),
             Note::LosesConflict => self.mind().past = digest((mind.past, "loses")),
             Note::StartsRecap => {
                 self.recaps[index] = digest(mind);

@@ -96,12 +96,11 @@ impl Simulators {
     pub fn unreduced(&mut self, program: &Program, most_runs: u64) -> Unreduced {
         let (tester, mut scenario) = self.load(program);
         let mut search = Unreduced::default();
-        // A transaction's luck decides whether it collects garbage.
         let has_garbage = program.has(Verb::makes_garbage);
         let combinations = 1_u16 << program.transactions().filter(|_| has_garbage).count();
-        let mut run = |lucks: u16, policy: &Rc<RefCell<DepthFirst>>| {
+        let mut run = |collectors: u16, policy: &Rc<RefCell<DepthFirst>>| {
             for (number, transaction) in scenario.transactions_mut().enumerate() {
-                transaction.luck = lucks >> number & 1;
+                transaction.seed.set_collects(collectors >> number & 1 == 0);
             }
             search.run(tester, &scenario, policy.clone());
         };
@@ -118,13 +117,13 @@ impl Simulators {
 
         let mut runs_left = 2 * most_runs;
         let policy = Rc::new(RefCell::new(DepthFirst::default()));
-        let mut lucks = 0;
-        while lucks < combinations && runs_left > 0 {
-            run(lucks, &policy);
+        let mut collectors = 0;
+        while collectors < combinations && runs_left > 0 {
+            run(collectors, &policy);
             runs_left -= 1;
-            lucks += u16::from(!policy.borrow_mut().advance());
+            collectors += u16::from(!policy.borrow_mut().advance());
         }
-        search.found.is_all = lucks == combinations;
+        search.found.is_all = collectors == combinations;
         search
     }
 }
