@@ -8,9 +8,9 @@ use std::fmt;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use txfuzz_explore::engine::{
-    Budget, Guidance, Sampler, Search, Signal, Signals, Tactic, Target, Tester, guided, sample,
-};
+use txfuzz_search::{Budget, Guidance, Sampler, Search, Signal, Signals, Tactic, guided, sample};
+use txfuzz_sim::Tester;
+use txfuzz_subject::Target;
 
 const SEEDS: u64 = 20;
 /// The search was tuned on other seeds than the twenty from here.

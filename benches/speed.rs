@@ -8,7 +8,9 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use shuttle::scheduler::RandomScheduler;
 use shuttle::sync::atomic::{AtomicUsize, Ordering};
-use txfuzz_explore::engine::{Coverage, Input, Mutator, Outcome, Target, Tester};
+use txfuzz_search::{Coverage, Mutator};
+use txfuzz_sim::{Outcome, Tester};
+use txfuzz_subject::{Input, Target};
 
 const THREADS: usize = 3;
 const INPUTS: usize = 1000;

@@ -1,8 +1,11 @@
 //! Each deep flaw shows on the scenario that it was designed for, and needs its preemptions.
 #![cfg(feature = "harness")]
 
+use txfuzz_exhaust::{Space, exhaust};
 use txfuzz_explore::Test;
-use txfuzz_explore::engine::{Budget, Scenario, Space, Target, Tester, exhaust};
+use txfuzz_search::Budget;
+use txfuzz_sim::Tester;
+use txfuzz_subject::{Scenario, Target};
 
 const KEYS: &str = r#"setup = ["insert(1); insert(2); insert(3)"]"#;
 
@@ -51,7 +54,9 @@ fn a_chain_of_helpers() {
         &["contains(2); contains(3)"],
         &["delete(3)"],
     ];
-    let test = Test::new(target.entry().clone()).flaw(target.flaw().unwrap());
+    let mut subjects = txfuzz_structures::subjects().into_iter();
+    let entry = subjects.find(|entry| entry.name() == target.entry().name);
+    let test = Test::new(entry.unwrap()).flaw(target.flaw().unwrap());
     let test = test.scenario(&["insert(1); insert(2); insert(3)"], chain);
     let finding = test.seed(1).runs(40_000).search().unwrap().unwrap();
     assert_eq!(finding.transactions(), 4);

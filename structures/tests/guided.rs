@@ -1,7 +1,9 @@
 //! The guided search finds the flaws that sampling is slowest at, and each tactic has its use.
 #![cfg(feature = "harness")]
 
-use txfuzz_explore::engine::{Budget, Guidance, Tactic, Target, Tester, guided};
+use txfuzz_search::{Budget, Guidance, Tactic, guided};
+use txfuzz_sim::Tester;
+use txfuzz_subject::Target;
 
 fn tester(subject: &str, flaw: &str) -> Tester {
     let target = Target::named(&txfuzz_structures::subjects(), subject).unwrap();

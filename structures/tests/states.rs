@@ -1,8 +1,11 @@
 //! The structures' recaps are true, whichever flaw is on.
 #![cfg(feature = "harness")]
 
+use txfuzz_exhaust::{Extent, Space, exhaust};
 use txfuzz_explore::MemoryModel;
-use txfuzz_explore::engine::{Budget, Extent, Scenario, Space, Target, Tester, exhaust};
+use txfuzz_search::Budget;
+use txfuzz_sim::Tester;
+use txfuzz_subject::{Scenario, Target};
 
 const SETS: [&str; 6] = [
     r#"threads = [["insert(1); insert(2)"], ["contains(1)"]]"#,
@@ -39,7 +42,7 @@ fn search(target: &Target, scenario: &Scenario, seed: u64, runs: u64) -> (bool, 
 /// Searches over states, and compares with the search over schedules wherever that ends soon.
 fn agree(subject: &str, scenarios: &[&str], seeds: u64) {
     let sound = Target::named(&txfuzz_structures::subjects(), subject).unwrap();
-    let flaws = sound.entry().known_flaws().iter();
+    let flaws = sound.entry().flaws.iter();
     let flawed = flaws.map(|flaw| sound.clone().with_flaw(flaw.name()).unwrap());
     let flawed: Vec<_> = flawed.filter(|t| t.memory() == MemoryModel::Sc).collect();
     let mut compared = 0;

@@ -1,7 +1,7 @@
 //! Which of the findings of one cause are worth shrinking.
 
 use rustc_hash::FxHashMap;
-use txfuzz_explore::engine::Finding;
+use txfuzz_finding::Finding;
 
 /// How often each cause has come up.
 #[derive(Default)]

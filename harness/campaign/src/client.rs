@@ -7,15 +7,16 @@ use libafl_bolts::ClientId;
 use libafl_bolts::llmp::LlmpClient;
 use libafl_bolts::shmem::{ShMemDescription, ShMemProvider};
 use serde::{Deserialize, Serialize};
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Case, Failure, Finding, Input, Isolation, Recorder, Tester, process};
+use txfuzz_finding::{Finding, Isolation, process};
+use txfuzz_sim::{Recorder, Tester};
+use txfuzz_subject::{Case, Error, Failure, Input};
 
 use crate::causes::{Causes, Turn};
+use crate::config::Config;
 use crate::engine::Engine;
 use crate::message::{Message, Report, TAG, TargetId};
-use crate::shared::{Segment, Segments, Vitals};
+use crate::shared::{Segment, Segments, Vitals, libafl_error};
 use crate::wear::Wear;
-use crate::{Config, libafl_error};
 
 /// How many steps a target gets before the next has its turn: some tens of milliseconds.
 const TURN: u64 = 200_000;

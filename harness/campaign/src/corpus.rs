@@ -1,7 +1,8 @@
 //! Cuts a corpus down to what it takes to cover the same.
 
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Case, Coverage, Outcome, Power, Signals, Target, Tester};
+use txfuzz_search::{Coverage, Favourites, Signals};
+use txfuzz_sim::{Outcome, Tester};
+use txfuzz_subject::{Case, Error, Target};
 
 /// A few small ones of `cases` that cover all that they do of `signals` on `target`, and all
 /// that do not pass. Their schedules come back spelt out.
@@ -23,10 +24,10 @@ pub fn minimize(target: &Target, cases: &[Case], signals: Signals) -> Result<Vec
 
     // Going up in size, and then down, drops what the larger ones that stay make redundant.
     for _ in 0..2 {
-        let mut power = Power::default();
+        let mut favourites = Favourites::default();
         passing.retain(|(_, features, _)| {
-            let is_new = power.observe(features, 0);
-            power.keep(0);
+            let is_new = favourites.observe(features, 0);
+            favourites.keep(0);
             is_new
         });
         passing.reverse();

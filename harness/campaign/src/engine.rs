@@ -1,9 +1,8 @@
 //! The guided search of one target, with the books that a campaign keeps of it.
 
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::{
-    Evaluation, Failure, Guidance, GuidedSearch, Input, Outcome, Survey, Tester,
-};
+use txfuzz_search::{Evaluation, Guidance, GuidedSearch, Survey};
+use txfuzz_sim::{Outcome, Tester};
+use txfuzz_subject::{Error, Failure, Input};
 
 pub(crate) struct Engine {
     tester: Tester,

@@ -13,10 +13,10 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Case, Survey, Target, write_atomically};
+use txfuzz_search::Survey;
+use txfuzz_subject::{Case, Error, Target, write_atomically};
 
-use crate::Progress;
+use crate::observer::Progress;
 
 const VERSION: u32 = 1;
 

@@ -6,52 +6,25 @@
 
 mod causes;
 mod client;
+mod config;
 mod corpus;
 mod engine;
 mod folder;
 mod link;
 mod message;
+mod observer;
 mod process;
 mod shared;
 mod supervisor;
 mod wear;
 
-use std::net::SocketAddr;
-use std::path::PathBuf;
-use std::time::Duration;
+use txfuzz_subject::Error;
 
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Budget, Target};
-
-pub use corpus::minimize;
-pub use link::LinkNews;
-pub use message::Report;
-pub use supervisor::{Observer, Progress, Summary, Traffic};
-
-/// What a campaign is to do.
-#[derive(Clone, Debug)]
-pub struct Config {
-    /// What it shares its time among.
-    pub targets: Vec<Target>,
-    /// Its folder, which it resumes from.
-    pub out: PathBuf,
-    /// Folders of further inputs to start from.
-    pub seeds: Vec<PathBuf>,
-    /// How many clients.
-    pub cores: usize,
-    /// When it ends.
-    pub budget: Budget,
-    /// Where chance comes from.
-    pub seed: u64,
-    /// Whether it goes on after a finding.
-    pub keep_going: bool,
-    /// How long one execution may take.
-    pub timeout: Duration,
-    /// A loopback port on which other campaigns may join this one.
-    pub listen: Option<u16>,
-    /// A campaign to join.
-    pub connect: Option<SocketAddr>,
-}
+pub use self::config::Config;
+pub use self::corpus::minimize;
+pub use self::link::LinkNews;
+pub use self::message::Report;
+pub use self::observer::{Observer, Progress, Summary, Traffic};
 
 /// Runs a campaign.
 ///
@@ -62,8 +35,4 @@ pub fn run(config: &Config, observer: &mut dyn Observer) -> Result<Summary, Erro
         Some(assignment) => client::run(config, &assignment),
         None => supervisor::run(config, observer),
     }
-}
-
-fn libafl_error(error: libafl_bolts::Error) -> Error {
-    Error::Usage(format!("LibAFL failed: {error}"))
 }

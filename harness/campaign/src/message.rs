@@ -5,8 +5,9 @@ use std::hash::BuildHasher;
 use libafl_bolts::llmp::Tag;
 use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Finding, Input, Saved, Size, Survey, Target};
+use txfuzz_finding::{Finding, Saved, Size};
+use txfuzz_search::Survey;
+use txfuzz_subject::{Error, Input, Target};
 
 /// Changes with the shape of [`Message`], so that a campaign of another version is not linked.
 pub(crate) const TAG: Tag = Tag(0x7478_0001);
@@ -75,7 +76,7 @@ impl Report {
     pub fn new(finding: &Finding) -> Self {
         let target = &finding.case.target;
         Self {
-            subject: target.entry().name().into(),
+            subject: target.entry().name.into(),
             flaw: target.flaw().map(|flaw| flaw.name().into()),
             kind: finding.kind().to_string(),
             size: finding.size,

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use libafl_bolts::Error;
 use libafl_bolts::shmem::unix_shmem::{UnixShMem, UnixShMemProvider};
 use libafl_bolts::shmem::{ShMem, ShMemDescription, ShMemId, ShMemProvider};
-use txfuzz_explore::engine::BlackBox;
+use txfuzz_sim::BlackBox;
 
 pub(crate) type Segment = UnixShMem;
 
@@ -76,4 +76,8 @@ impl Vitals {
         // for which zero is valid, and nothing else accesses this memory.
         unsafe { &*segment.as_ptr().cast() }
     }
+}
+
+pub(crate) fn libafl_error(error: Error) -> txfuzz_subject::Error {
+    txfuzz_subject::Error::Usage(format!("LibAFL failed: {error}"))
 }

@@ -31,6 +31,7 @@ struct Arguments {
 
 /// Runs the command that the process was started with on `subjects`, and returns its exit code.
 pub fn main(subjects: Vec<Entry>) -> ExitCode {
+    let subjects = Vec::from_iter(subjects.iter().map(Entry::as_ref).cloned());
     match Arguments::parse().command.run(&subjects) {
         Ok(status) => status.into(),
         Err(error) => {

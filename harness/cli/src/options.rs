@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use txfuzz_check::Spec;
-use txfuzz_explore::engine::{Budget, Criterion, Finding, Isolation, Saved, Target};
-use txfuzz_explore::{Condition, Entry, Error, MemoryModel};
+use txfuzz_finding::{Finding, Isolation, Saved};
+use txfuzz_search::Budget;
+use txfuzz_subject::{Condition, Criterion, Error, MemoryModel, SubjectEntry, Target};
 
 /// What is injected, and what the subject is held to.
 #[derive(clap::Args, Clone)]
-pub struct Aim {
+pub struct TargetFlags {
     /// Inject this flaw; `list` shows them
     #[arg(long, value_name = "F")]
     pub flaw: Option<String>,
@@ -28,7 +29,7 @@ pub struct Aim {
     pub memory: Option<MemoryModel>,
 }
 
-impl Aim {
+impl TargetFlags {
     /// Overrides whatever the flags name.
     pub fn adjust(&self, mut target: Target) -> Result<Target> {
         if let Some(flaw) = &self.flaw {
@@ -46,29 +47,29 @@ impl Aim {
         })
     }
 
-    pub fn target(&self, subjects: &[Entry], name: &str) -> Result<Target> {
+    pub fn target(&self, subjects: &[SubjectEntry], name: &str) -> Result<Target> {
         self.adjust(Target::named(subjects, name)?)
     }
 
     /// The named subjects; or else all that have the flaw; or else all that should pass.
-    pub fn targets(&self, subjects: &[Entry], names: &[String]) -> Result<Vec<Target>> {
+    pub fn targets(&self, subjects: &[SubjectEntry], names: &[String]) -> Result<Vec<Target>> {
         let mut names: Vec<&str> = names.iter().map(String::as_str).collect();
         if names.is_empty() {
-            let is_wanted = |entry: &&Entry| match &self.flaw {
-                Some(flaw) => entry.known_flaws().iter().any(|known| known.name() == flaw),
-                None => !entry.is_meant_to_fail(),
+            let is_wanted = |entry: &&SubjectEntry| match &self.flaw {
+                Some(flaw) => entry.flaws.iter().any(|known| known.name() == flaw),
+                None => !entry.meant_to_fail,
             };
             names.extend(
                 subjects
                     .iter()
                     .filter(is_wanted)
-                    .map(|entry| -> &str { entry.name() }),
+                    .map(|entry| -> &str { entry.name }),
             );
         }
         if let (Some(flaw), []) = (&self.flaw, &names[..]) {
             let flaws = subjects
                 .iter()
-                .flat_map(Entry::known_flaws)
+                .flat_map(|entry| &entry.flaws)
                 .map(|flaw| flaw.name());
             let flaws: std::collections::BTreeSet<_> = flaws.collect();
             return Err(Error::unknown("flaw", flaw, flaws).into());
@@ -117,13 +118,13 @@ impl Limits {
 
 /// When an execution counts as hung.
 #[derive(clap::Args, Clone, Copy)]
-pub struct Patience {
+pub struct TimeoutFlag {
     /// How long one execution may take before it counts as making no progress
     #[arg(long, value_name = "T", value_parser = duration, default_value = "10s")]
     pub timeout: Duration,
 }
 
-impl Patience {
+impl TimeoutFlag {
     pub fn isolation(self) -> Isolation {
         Isolation {
             timeout: self.timeout,

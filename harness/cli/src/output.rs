@@ -6,7 +6,8 @@ use std::process::ExitCode;
 use serde::Serialize;
 use txfuzz_campaign::Report;
 use txfuzz_check::Verdict;
-use txfuzz_explore::engine::{Finding, Saved, Search, Size};
+use txfuzz_finding::{Finding, Saved, Size};
+use txfuzz_search::Search;
 
 /// `println!` that takes a closed pipe in its stride.
 macro_rules! say {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use txfuzz_campaign::{LinkNews, Observer, Progress, Report};
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::Saved;
+use txfuzz_finding::Saved;
+use txfuzz_subject::Error;
 
 use crate::output::{grouped, note};
 

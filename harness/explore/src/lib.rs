@@ -44,72 +44,28 @@
 //! | Test one-shot transactions, retried closures or a plain object | [`Style`] |
 //! | Promise less than opacity | [`Entry::claims`] |
 //! | Set the budget, a flaw, weak memory or a scenario | [`Test`] |
+//! | See that every flaw is caught | [`Test::mutants`] |
 //! | Test code that uses neither `txfuzz_sync` nor `shuttle::sync` | [`Test::on_real_threads`] |
 
-mod bytes;
-mod condition;
-mod edit;
-mod error;
-mod exhaustive;
-mod failure;
-mod finding;
-mod guide;
-mod isolation;
-mod judge;
-mod libfuzzer;
-mod policy;
-mod races;
-mod scenario;
-mod schedule;
-mod search;
-mod shrink;
-mod sim;
-mod store;
-mod stress;
-mod subject;
-mod survey;
-mod target;
-mod tester;
-mod testing;
-mod thread;
+mod entry;
+#[doc(hidden)]
+pub mod libfuzzer;
+mod mutants;
+mod test;
 
-pub use condition::{Condition, MemoryModel};
-pub use error::Error;
-pub use failure::Kind;
-pub use subject::{Abort, Entry, Script, Style, Subject};
-pub use testing::{Counterexample, Test};
 pub use txfuzz_check::{
     DataType, Either, Map, MapOp, Memory, MemoryOp, Model, Operation, Queue, QueueOp, Set, SetOp,
     Value, operations,
 };
+#[doc(inline)]
+pub use txfuzz_subject::{Abort, Condition, Error, Kind, MemoryModel, Script, Style, Subject};
 
-use engine::{Case, Finding, Target, Tester};
+pub use self::entry::Entry;
+pub use self::test::{Counterexample, Test};
 
-/// The parts that `txfuzz-campaign` and `txfuzz-cli` are built from. They are no public API, and
-/// change with those crates.
-#[doc(hidden)]
-pub mod engine {
-    pub use crate::exhaustive::{Bounds, Cuts, Extent, Space, exhaust};
-    pub use crate::failure::Failure;
-    pub use crate::finding::{Finding, Line, Saved, Size, Stint};
-    pub use crate::guide::{Coverage, Feature, Guidance, Mutator, Power, Signal, Signals, Tactic};
-    pub use crate::isolation::{BlackBox, Recorder, Stopwatch};
-    #[cfg(unix)]
-    pub use crate::isolation::{Isolation, Searched, process};
-    pub use crate::judge::Outcome;
-    pub use crate::libfuzzer::{Counters, FuzzTarget};
-    pub use crate::races::Deed;
-    pub use crate::scenario::Scenario;
-    pub use crate::schedule::Input;
-    pub use crate::search::{
-        Budget, Evaluation, Fit, GuidedSearch, Ledger, Sampler, Search, guided, replay, sample,
-    };
-    pub use crate::shrink::CONTROL_RUNS;
-    pub use crate::store::{Case, case_files, write_atomically};
-    pub use crate::stress::{Load, Stress, delay_crashes};
-    pub use crate::subject::{Log, Process, break_invariant};
-    pub use crate::survey::Survey;
-    pub use crate::target::{Criterion, Target};
-    pub use crate::tester::Tester;
-    pub use crate::thread::Thread;
+/// Programs on a transactional memory, whose scenarios call jobs and whose histories show what those
+/// do to the memory. [`Entry::process`] makes a subject of one.
+pub mod program {
+    #[doc(inline)]
+    pub use txfuzz_subject::{Log, Manner, Process, break_invariant};
 }

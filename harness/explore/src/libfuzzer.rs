@@ -5,12 +5,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 // libFuzzer reads the counters on this same thread.
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::guide::{Coverage, Feature};
-use crate::judge::Outcome;
-use crate::schedule::Input;
-use crate::{Entry, Error, Finding, Target, Tester};
+use txfuzz_finding::Finding;
+use txfuzz_search::{Coverage, Feature};
+use txfuzz_sim::{Outcome, Tester};
+use txfuzz_subject::{Criterion, Error, Input, Target};
 
-/// Makes a `cargo fuzz` target of an [`Entry`](crate::Entry), in a crate that depends on
+use crate::entry::Entry;
+
+/// Makes a `cargo fuzz` target of an [`Entry`], in a crate that depends on
 /// `libfuzzer-sys`.
 ///
 /// ```ignore
@@ -26,12 +28,12 @@ macro_rules! fuzz_target {
         /// LibFuzzer takes whatever is in this section for further coverage.
         #[cfg_attr(target_os = "linux", unsafe(link_section = "__libfuzzer_extra_counters"))]
         #[used]
-        static COUNTERS: $crate::engine::Counters = $crate::engine::Counters::zeroed();
+        static COUNTERS: $crate::libfuzzer::Counters = $crate::libfuzzer::Counters::zeroed();
 
         ::std::thread_local! {
             // Never dropped: libFuzzer exits from the middle of an execution.
-            static TARGET: ::std::mem::ManuallyDrop<::std::cell::RefCell<$crate::engine::FuzzTarget>> =
-                ::std::mem::ManuallyDrop::new($crate::engine::FuzzTarget::from_environment(&$entry).into());
+            static TARGET: ::std::mem::ManuallyDrop<::std::cell::RefCell<$crate::libfuzzer::FuzzTarget>> =
+                ::std::mem::ManuallyDrop::new($crate::libfuzzer::FuzzTarget::from_environment(&$entry).into());
         }
 
         ::libfuzzer_sys::fuzz_target!(
@@ -96,7 +98,7 @@ impl FuzzTarget {
                 target = target.with_flaw(&flaw)?;
             }
             if let Some(condition) = variable("TXFUZZ_CONDITION") {
-                target = target.held_to(crate::target::Criterion::Condition(condition.parse()?));
+                target = target.held_to(Criterion::Condition(condition.parse()?));
             }
             if let Some(memory) = variable("TXFUZZ_MEMORY") {
                 target = target.on(memory.parse()?);

@@ -5,10 +5,13 @@ use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::sync::{Arc, Mutex};
 
-use txfuzz_explore::engine::{Budget, Scenario, Space, Target, Tester, exhaust};
+use txfuzz_exhaust::{Space, exhaust};
 use txfuzz_explore::{
     Abort, Condition, Entry, Memory, MemoryModel, MemoryOp, Script, Subject, Value,
 };
+use txfuzz_search::Budget;
+use txfuzz_sim::Tester;
+use txfuzz_subject::{Scenario, Target};
 
 use self::Step::*;
 
@@ -87,7 +90,7 @@ fn ours(test: &Test, memory: MemoryModel) -> BTreeSet<Outcome> {
         .collect();
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("threads = {lanes:?}")).unwrap();
-    let scenario = Scenario::load(file.path(), &entry).unwrap();
+    let scenario = Scenario::load(file.path(), entry.as_ref()).unwrap();
     let mut tester = Tester::new(&Target::new(&entry).on(memory)).unwrap();
     let (_, extent) = exhaust(
         &mut tester,

@@ -83,7 +83,10 @@ pub(crate) fn subjects() -> [Entry; 2] {
 
 #[cfg(test)]
 mod tests {
-    use txfuzz_explore::engine::{Budget, Scenario, Space, Target, Tester, exhaust};
+    use txfuzz_exhaust::{Space, exhaust};
+    use txfuzz_search::Budget;
+    use txfuzz_sim::Tester;
+    use txfuzz_subject::{Scenario, Target};
 
     use super::*;
 
@@ -96,7 +99,7 @@ mod tests {
         let threads =
             r#"["insert(1)", "contains(2)"], ["insert(2)"], ["contains(2); contains(1)"]"#;
         std::fs::write(&file, format!("threads = [{threads}]")).unwrap();
-        let scenario = Scenario::load(file.path(), &entry).unwrap();
+        let scenario = Scenario::load(file.path(), entry.as_ref()).unwrap();
         let fails = |target: &Target| {
             let (tester, space) = (
                 &mut Tester::new(target).unwrap(),

@@ -3,8 +3,9 @@
 use txfuzz_explore::{Entry, operations};
 use txfuzz_sync::{Breaks, Flaw};
 
-use super::{Program, Worker, ensure, entry};
+use super::{Program, Tx, Worker, ensure, entry};
 use crate::Conflict;
+use crate::aside::flaw;
 use crate::stm::{RelaxedTl2, Stm};
 
 static CLAIM_UNCHECKED: Flaw = Flaw::new(
@@ -40,11 +41,15 @@ impl Program for BufferPool {
             let Some(buffer) = order.find(|&buffer| owners[buffer] == 0) else {
                 return Ok(None);
             };
-            if !CLAIM_UNCHECKED.is_on() && tx.read(buffer)? != 0 {
+            let claim = |tx: &mut Tx<'_, _>| {
+                tx.write(buffer, owner)?;
+                tx.write(CONTENT + buffer, owner).map(|()| Some(buffer))
+            };
+            flaw!(CLAIM_UNCHECKED => return claim(tx));
+            if tx.read(buffer)? != 0 {
                 return Err(Conflict);
             }
-            tx.write(buffer, owner)?;
-            tx.write(CONTENT + buffer, owner).map(|()| Some(buffer))
+            claim(tx)
         })?;
         let (Some(buffer), Job::Borrow(..)) = (buffer, job) else {
             return Ok(());

@@ -6,8 +6,9 @@
 use txfuzz_explore::{Entry, operations};
 use txfuzz_sync::{Breaks, Flaw};
 
-use super::{Program, Worker, ensure, entry};
+use super::{Program, Tx, Worker, ensure, entry};
 use crate::Conflict;
+use crate::aside::flaw;
 use crate::stm::{RelaxedTl2, Stm};
 
 static LINK_READ_RELAXED: Flaw = Flaw::new(
@@ -46,11 +47,15 @@ impl Program for Genome {
             if after == node {
                 return Ok(());
             }
-            if !LINK_READ_RELAXED.is_on() && successor(tx.read(before)?) != after {
+            let link = |tx: &mut Tx<'_, _>| {
+                tx.write(node as usize, after)?;
+                tx.write(before, node)
+            };
+            flaw!(LINK_READ_RELAXED => return link(tx));
+            if successor(tx.read(before)?) != after {
                 return Err(Conflict);
             }
-            tx.write(node as usize, after)?;
-            tx.write(before, node)
+            link(tx)
         })?;
         let link = worker.atomically(|tx| tx.read(node as usize))?;
         ensure(link != 0, "an inserted node stays in the list");

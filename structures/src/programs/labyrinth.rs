@@ -10,6 +10,7 @@ use txfuzz_sync::{Breaks, Flaw};
 
 use super::{Program, Tx, Worker, ensure, entry};
 use crate::Conflict;
+use crate::aside::flaw;
 use crate::stm::{SnapshotIsolation, Stm};
 
 static PLAN_THEN_LAY: Flaw = Flaw::new(
@@ -37,20 +38,22 @@ impl Program for Labyrinth {
 
     fn run(Job::Route(from, to, wire): Job, worker: &Worker<'_, impl Stm>) -> Result<(), Conflict> {
         let (from, to) = (from as usize, to as usize);
-        let route = if PLAN_THEN_LAY.is_on() {
-            let route = worker.atomically(|tx| plan(tx, from, to))?;
-            worker.atomically(|tx| lay(tx, route, wire))?
-        } else {
-            worker.atomically(|tx| plan(tx, from, to).and_then(|route| lay(tx, route, wire)))?
+        let ensure_joins = |route: Vec<usize>| {
+            if let (Some(&first), Some(&last)) = (route.first(), route.last()) {
+                let is_connected = route.windows(2).all(|pair| are_adjacent(pair[0], pair[1]));
+                ensure(
+                    (first, last) == (from, to) && is_connected,
+                    "a route joins its ends",
+                );
+            }
         };
-        if let (Some(&first), Some(&last)) = (route.first(), route.last()) {
-            let is_connected = route.windows(2).all(|pair| are_adjacent(pair[0], pair[1]));
-            ensure(
-                (first, last) == (from, to) && is_connected,
-                "a route joins its ends",
-            );
-        }
-        Ok(())
+        flaw!(PLAN_THEN_LAY => {
+            let route = worker.atomically(|tx| plan(tx, from, to))?;
+            return worker.atomically(|tx| lay(tx, route, wire)).map(ensure_joins);
+        });
+        let laid =
+            worker.atomically(|tx| plan(tx, from, to).and_then(|route| lay(tx, route, wire)));
+        laid.map(ensure_joins)
     }
 
     fn invariant(cells: &[i64]) {

@@ -42,7 +42,7 @@ mod worker;
 
 use std::marker::PhantomData;
 
-use txfuzz_explore::engine::{Log, Process, break_invariant};
+use txfuzz_explore::program::{Log, Process, break_invariant};
 use txfuzz_explore::{Abort, Entry, Operation};
 
 pub use worker::{Tx, Worker};

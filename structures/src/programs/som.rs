@@ -6,8 +6,9 @@
 use txfuzz_explore::{Entry, operations};
 use txfuzz_sync::{Breaks, Flaw};
 
-use super::{Program, Worker, ensure, entry};
+use super::{Program, Tx, Worker, ensure, entry};
 use crate::Conflict;
+use crate::aside::flaw;
 use crate::stm::{RelaxedTl2, Stm};
 
 static MOVE_FROM_SEARCH: Flaw = Flaw::new(
@@ -47,18 +48,23 @@ impl Program for Som {
             let nearest = (0..NODES)
                 .min_by_key(|&node| distance(node, seen[node]))
                 .unwrap_or(0);
-            for node in (0..NODES).filter(|node| node.abs_diff(nearest) <= 1) {
-                let (moved, booked) = match MOVE_FROM_SEARCH.is_on() {
-                    true => (seen[node], tx.read_relaxed(LEDGER + node)?),
-                    false => (tx.read(node)?, tx.read(LEDGER + node)?),
-                };
+            let shift = |tx: &mut Tx<'_, _>, node, moved: i64, booked: i64| {
                 let step = (sample - weight(node, moved)) / 4;
                 ensure(
                     distance(node, moved + step) <= distance(node, moved),
                     "a node moves nearer",
                 );
                 tx.write(node, moved + step)?;
-                tx.write(LEDGER + node, booked + step)?;
+                tx.write(LEDGER + node, booked + step)
+            };
+            for node in (0..NODES).filter(|node| node.abs_diff(nearest) <= 1) {
+                flaw!(MOVE_FROM_SEARCH => {
+                    let booked = tx.read_relaxed(LEDGER + node)?;
+                    shift(tx, node, seen[node], booked)?;
+                    continue
+                });
+                let (moved, booked) = (tx.read(node)?, tx.read(LEDGER + node)?);
+                shift(tx, node, moved, booked)?;
             }
             Ok(())
         })

@@ -1,7 +1,6 @@
 //! A thread's way to the memory, which reports all that it does.
 
-use txfuzz_explore::engine::{Deed, Log};
-use txfuzz_explore::{MemoryOp, Value};
+use txfuzz_explore::program::{Log, Manner};
 use txfuzz_sync::Mutex;
 
 use crate::Conflict;
@@ -36,8 +35,7 @@ pub struct Worker<'a, M> {
 pub struct Tx<'a, M: Stm> {
     transaction: Transaction<'a, M>,
     log: &'a Log<'a>,
-    /// An audit is no part of the program, so it must neither race nor order anything.
-    is_audit: bool,
+    manner: Manner,
     has_written: bool,
 }
 
@@ -55,7 +53,8 @@ impl<'a, M: Stm> Worker<'a, M> {
         &self,
         body: impl FnOnce(&mut Tx<'_, M>) -> Result<R, Conflict>,
     ) -> Result<R, Conflict> {
-        let (result, has_written) = self.attempt(false, |tx| Ok((body(tx)?, tx.has_written)))?;
+        let (result, has_written) =
+            self.attempt(Manner::Transactional, |tx| Ok((body(tx)?, tx.has_written)))?;
         if has_written {
             // What defeats the audit is a later writer, and another audit follows that.
             let _ = self.audit();
@@ -65,14 +64,16 @@ impl<'a, M: Stm> Worker<'a, M> {
 
     pub(super) fn audit(&self) -> Result<(), Conflict> {
         let cells = 0..self.shared.locks.len();
-        let cells: Vec<i64> = self.attempt(true, |tx| cells.map(|cell| tx.read(cell)).collect())?;
+        let cells: Vec<i64> = self.attempt(Manner::Audit, |tx| {
+            cells.map(|cell| tx.read(cell)).collect()
+        })?;
         (self.shared.invariant)(&cells);
         Ok(())
     }
 
     fn attempt<R>(
         &self,
-        is_audit: bool,
+        manner: Manner,
         body: impl FnOnce(&mut Tx<'_, M>) -> Result<R, Conflict>,
     ) -> Result<R, Conflict> {
         let log = self.log;
@@ -80,15 +81,13 @@ impl<'a, M: Stm> Worker<'a, M> {
         let mut tx = Tx {
             transaction: self.shared.memory.begin(),
             log,
-            is_audit,
+            manner,
             has_written: false,
         };
         let outcome = body(&mut tx).and_then(|result| {
             log.try_commit();
-            log.note(Deed::Offer);
             tx.transaction.commit().map(|()| result)
         });
-        log.note(Deed::End(outcome.is_ok()));
         log.end(outcome.is_ok());
         outcome
     }
@@ -98,15 +97,7 @@ impl<'a, M: Stm> Worker<'a, M> {
     pub fn load(&self, cell: usize) -> i64 {
         self.log.begin();
         let value = self.shared.memory.load(cell);
-        self.log
-            .operation(MemoryOp::Read(cell as i64), value.into());
-        self.log.note(Deed::Touch {
-            cell,
-            value,
-            writes: false,
-            is_plain: true,
-        });
-        self.log.end(true);
+        self.log.read(cell, value, Manner::Plain);
         value
     }
 
@@ -115,24 +106,16 @@ impl<'a, M: Stm> Worker<'a, M> {
     pub fn store(&self, cell: usize, value: i64) {
         self.log.begin();
         self.shared.memory.store(cell, value);
-        self.log
-            .operation(MemoryOp::Write(cell as i64, value), Value::Null);
-        self.log.note(Deed::Touch {
-            cell,
-            value,
-            writes: true,
-            is_plain: true,
-        });
-        self.log.end(true);
+        self.log.write(cell, value, Manner::Plain);
     }
 
     /// Runs `body` under an ordinary lock. There is one for each cell, which guards only what the
     /// program chooses to guard with it.
     pub fn locked<R>(&self, cell: usize, body: impl FnOnce() -> R) -> R {
         let _held = self.shared.locks[cell].lock();
-        self.log.note(Deed::Lock(cell));
+        self.log.lock(cell);
         let result = body();
-        self.log.note(Deed::Unlock(cell));
+        self.log.unlock(cell);
         result
     }
 }
@@ -142,7 +125,7 @@ impl<M: Stm> Tx<'_, M> {
     #[track_caller]
     pub fn read(&mut self, cell: usize) -> Result<i64, Conflict> {
         let value = self.transaction.read(cell)?;
-        self.report(cell, value, false);
+        self.log.read(cell, value, self.manner);
         Ok(value)
     }
 
@@ -150,7 +133,7 @@ impl<M: Stm> Tx<'_, M> {
     #[track_caller]
     pub fn read_relaxed(&mut self, cell: usize) -> Result<i64, Conflict> {
         let value = self.transaction.read_relaxed(cell)?;
-        self.report(cell, value, false);
+        self.log.read(cell, value, self.manner);
         Ok(value)
     }
 
@@ -159,27 +142,7 @@ impl<M: Stm> Tx<'_, M> {
     pub fn write(&mut self, cell: usize, value: i64) -> Result<(), Conflict> {
         self.transaction.write(cell, value)?;
         self.has_written = true;
-        self.report(cell, value, true);
+        self.log.write(cell, value, self.manner);
         Ok(())
-    }
-
-    #[track_caller]
-    fn report(&self, cell: usize, value: i64, writes: bool) {
-        match writes {
-            true => self
-                .log
-                .operation(MemoryOp::Write(cell as i64, value), Value::Null),
-            false => self
-                .log
-                .operation(MemoryOp::Read(cell as i64), value.into()),
-        }
-        if !self.is_audit {
-            self.log.note(Deed::Touch {
-                cell,
-                value,
-                writes,
-                is_plain: false,
-            });
-        }
     }
 }

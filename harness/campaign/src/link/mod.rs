@@ -4,7 +4,7 @@
 //! keeps a campaign from its budget or from a signal. Every new connection is sent everything from
 //! the start, which is also how a link that was lost catches up.
 
-mod peer;
+pub(crate) mod peer;
 #[cfg(test)]
 mod tests;
 
@@ -13,9 +13,9 @@ use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use txfuzz_explore::Error;
+use txfuzz_subject::Error;
 
-use self::peer::{MAX_MESSAGE, Peer, PeerId, Shared};
+use crate::link::peer::{MAX_MESSAGE, Peer, PeerId, Shared};
 
 /// Of more connections that have yet to greet, the oldest go. A campaign greets at once.
 const MAX_STRANGERS: usize = 32;

@@ -11,13 +11,13 @@ use libafl_bolts::llmp::{
 };
 use libafl_bolts::shmem::{ShMem, ShMemDescription, ShMemProvider};
 use rustc_hash::{FxBuildHasher, FxHashSet};
-use serde::Serialize;
-use txfuzz_explore::Error;
+use txfuzz_subject::Error;
 
+use crate::config::Config;
 use crate::link::Link;
 use crate::message::{Message, TAG};
-use crate::shared::{Segment, Segments};
-use crate::{Config, Observer, libafl_error};
+use crate::observer::{Observer, Traffic};
+use crate::shared::{Segment, Segments, libafl_error};
 
 /// LibAFL's message that a client has gone. Its content is the client's number.
 const CLIENT_EXIT: Tag = Tag(0xC11_E472);
@@ -25,15 +25,6 @@ const PAGE_SIZE: usize = 1 << 20;
 
 /// A client skips its own messages, so the clients' numbers start well clear of the broker's.
 const FIRST_SENDER: u32 = 1 << 20;
-
-/// What the broker has been sent.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Traffic {
-    /// Messages.
-    pub messages: u64,
-    /// Their bytes.
-    pub bytes: u64,
-}
 
 struct Inbox {
     messages: Vec<Message>,

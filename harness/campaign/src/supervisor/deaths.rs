@@ -2,14 +2,14 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::Failure;
+use txfuzz_finding::Finding;
+use txfuzz_subject::{Error, Failure};
 
-use super::Supervisor;
-use super::worker::{End, Role, Worker};
 use crate::causes::Turn;
 use crate::client::Inquest;
 use crate::message::{Message, Report};
+use crate::supervisor::Supervisor;
+use crate::supervisor::worker::{End, Role, Worker};
 
 impl Supervisor<'_> {
     pub(super) fn bury(&mut self, index: usize, end: End) -> Result<(), Error> {
@@ -42,7 +42,8 @@ impl Supervisor<'_> {
         let broadcast = vitals.broadcast.load(Relaxed);
         self.poisoned.extend((broadcast > 0).then_some(broadcast));
         let target = vitals.black_box.target();
-        let finding = (vitals.black_box).finding(&self.config.targets[target], cause)?;
+        let finding =
+            Finding::of_black_box(&vitals.black_box, &self.config.targets[target], cause)?;
         let role = match self.deaths.count(&finding) {
             Turn::First => Role::FirstInquest,
             Turn::Again if self.workers.iter().all(|it| it.role == Role::Fuzzer) => Role::Inquest,

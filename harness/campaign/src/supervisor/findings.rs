@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::Saved;
+use txfuzz_finding::Saved;
+use txfuzz_subject::Error;
 
-use crate::Report;
+use crate::message::Report;
 
 pub(super) struct Findings {
     folder: PathBuf,

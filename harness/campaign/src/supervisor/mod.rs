@@ -1,11 +1,11 @@
 //! The process that a user starts: it keeps the clients going and the folder up to date.
 
-mod broker;
-mod deaths;
-mod findings;
-mod progress;
-mod resume;
-mod worker;
+pub(crate) mod broker;
+pub(crate) mod deaths;
+pub(crate) mod findings;
+pub(crate) mod progress;
+pub(crate) mod resume;
+pub(crate) mod worker;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -14,22 +14,21 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Case, Target, Tester};
+use txfuzz_sim::Tester;
+use txfuzz_subject::{Case, Error, Target};
 
-pub use broker::Traffic;
-pub use progress::{Observer, Progress, Summary};
-
-use self::broker::Broker;
-use self::findings::Findings;
-use self::progress::Meter;
-use self::resume::Backlog;
-use self::worker::{End, Role, Worker};
-use crate::Config;
 use crate::causes::Causes;
 use crate::client::Inquest;
+use crate::config::Config;
 use crate::folder::{Folder, Totals};
 use crate::message::{Message, Report, TargetId};
+use crate::observer::Observer;
+use crate::observer::Summary;
+use crate::supervisor::broker::Broker;
+use crate::supervisor::findings::Findings;
+use crate::supervisor::progress::Meter;
+use crate::supervisor::resume::Backlog;
+use crate::supervisor::worker::{End, Role, Worker};
 
 const TICK: Duration = Duration::from_millis(5);
 

@@ -3,12 +3,11 @@
 use std::collections::VecDeque;
 use std::path::PathBuf;
 
-use txfuzz_explore::engine::{Case, Target, case_files};
-use txfuzz_explore::{Entry, Error};
+use txfuzz_subject::{Case, Error, SubjectEntry, Target, case_files};
 
-use super::Observer;
-use crate::Config;
+use crate::config::Config;
 use crate::folder::Folder;
+use crate::observer::Observer;
 
 /// Read in one tick, so that a large corpus keeps no signal or client waiting.
 const BATCH: usize = 48;
@@ -22,7 +21,7 @@ enum Source {
 
 pub(super) struct Backlog {
     files: VecDeque<(PathBuf, Source)>,
-    subjects: Vec<Entry>,
+    subjects: Vec<SubjectEntry>,
 }
 
 impl Backlog {
@@ -82,7 +81,7 @@ impl Backlog {
                     // Any input of a subject is a seed for it, but a finding is one of its target.
                     let fits = |target: &&Target| match source {
                         Source::Findings => target.label() == case.target.label(),
-                        _ => target.entry().name() == case.target.entry().name(),
+                        _ => target.entry().name == case.target.entry().name,
                     };
                     let own = config
                         .targets

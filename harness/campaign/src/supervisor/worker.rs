@@ -7,13 +7,13 @@ use std::time::Duration;
 
 use libafl_bolts::ClientId;
 use libafl_bolts::shmem::{ShMem, ShMemProvider};
-use txfuzz_explore::Error;
-use txfuzz_explore::engine::{Failure, Stopwatch, process};
+use txfuzz_finding::process;
+use txfuzz_sim::Stopwatch;
+use txfuzz_subject::{Error, Failure};
 
-use super::broker::Broker;
 use crate::client::{Assignment, Inquest};
-use crate::libafl_error;
-use crate::shared::{Segment, Segments, Vitals};
+use crate::shared::{Segment, Segments, Vitals, libafl_error};
+use crate::supervisor::broker::Broker;
 
 pub(super) struct Worker {
     child: Child,

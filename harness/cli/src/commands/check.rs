@@ -13,11 +13,12 @@ use txfuzz_check::{
     CheckError, Checker, Condition, History, Judgement, ModelKind, Orders, ReadError, Reader, Spec,
     Verdict,
 };
-use txfuzz_explore::Entry;
+use txfuzz_subject::SubjectEntry;
 
 use crate::options::duration;
 use crate::output::{Format, Status, as_text, grouped, note, path_text};
-use crate::page::{self, Html};
+use crate::page;
+use crate::page::Html;
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -103,7 +104,7 @@ struct Listing {
 }
 
 impl Check {
-    pub fn run(self, subjects: &[Entry]) -> Result<Status> {
+    pub fn run(self, subjects: &[SubjectEntry]) -> Result<Status> {
         let memory = self
             .max_memory
             .map_or_else(memory::default_limit, |size| size.as_u64());
@@ -113,7 +114,7 @@ impl Check {
             None => Checker::new(self.condition),
         };
         let mut checker = checker.with_time_limit(self.time).with_memory_limit(memory);
-        let models = Vec::from_iter(subjects.iter().flat_map(Entry::objects).cloned());
+        let models = Vec::from_iter(subjects.iter().flat_map(|entry| &*entry.objects).cloned());
         let mut reader = Reader::new().memory_limit(memory).objects(models);
         if let Some(model) = self.model {
             reader = reader.model(model);

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use serde_json::json;
-use txfuzz_explore::engine::{Case, Input, Signal, Signals, Tester, case_files, write_atomically};
-use txfuzz_explore::{Entry, Error};
+use txfuzz_search::{Signal, Signals};
+use txfuzz_sim::Tester;
+use txfuzz_subject::{Case, Error, Input, SubjectEntry, case_files, write_atomically};
 
-use crate::options::Aim;
+use crate::options::TargetFlags;
 use crate::output::{Format, Status, note};
 
 #[derive(clap::Subcommand)]
@@ -39,7 +40,7 @@ pub enum Corpus {
         #[command(flatten)]
         route: Route,
         #[command(flatten)]
-        aim: Aim,
+        target_flags: TargetFlags,
     },
 }
 
@@ -58,7 +59,7 @@ pub struct Route {
 }
 
 impl Corpus {
-    pub fn run(self, subjects: &[Entry]) -> Result<Status> {
+    pub fn run(self, subjects: &[SubjectEntry]) -> Result<Status> {
         match self {
             Self::Merge(route) => {
                 let cases = route.cases(subjects)?;
@@ -84,9 +85,9 @@ impl Corpus {
             Self::Import {
                 subject,
                 route,
-                aim,
+                target_flags,
             } => {
-                let target = aim.target(subjects, &subject)?;
+                let target = target_flags.target(subjects, &subject)?;
                 let mut tester = Tester::new(&target)?;
                 let mut cases = Vec::new();
                 for folder in &route.from {
@@ -101,10 +102,10 @@ impl Corpus {
     }
 }
 
-fn export(subject: &str, route: &Route, subjects: &[Entry]) -> Result<Status> {
-    txfuzz_explore::engine::Target::named(subjects, subject)?;
+fn export(subject: &str, route: &Route, subjects: &[SubjectEntry]) -> Result<Status> {
+    txfuzz_subject::Target::named(subjects, subject)?;
     let mut cases = route.cases(subjects)?;
-    cases.retain(|case| case.target.entry().name() == subject);
+    cases.retain(|case| case.target.entry().name == subject);
     let mut written = 0;
     for case in &cases {
         if let Some(bytes) = case.input.to_bytes(&case.target) {
@@ -122,7 +123,7 @@ fn export(subject: &str, route: &Route, subjects: &[Entry]) -> Result<Status> {
 }
 
 impl Route {
-    fn cases(&self, subjects: &[Entry]) -> Result<Vec<Case>> {
+    fn cases(&self, subjects: &[SubjectEntry]) -> Result<Vec<Case>> {
         let mut cases = Vec::new();
         for folder in &self.from {
             ensure!(folder.is_dir(), "{} is not a folder", folder.display());

@@ -6,7 +6,10 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::value_parser;
 use serde::Serialize;
-use txfuzz_explore::engine::{Bounds, Budget, Scenario, Search, Space, Tester, exhaust};
+use txfuzz_exhaust::{Bounds, Space, exhaust};
+use txfuzz_search::{Budget, Search};
+use txfuzz_sim::Tester;
+use txfuzz_subject::Scenario;
 
 use crate::options::Limits;
 use crate::output::grouped;

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 use txfuzz_campaign::{Config, Traffic};
-use txfuzz_explore::Entry;
-use txfuzz_explore::engine::{Budget, Survey};
+use txfuzz_search::{Budget, Survey};
+use txfuzz_subject::SubjectEntry;
 
-use crate::options::{Aim, Limits, Out, Patience};
+use crate::options::{Limits, Out, TargetFlags, TimeoutFlag};
 use crate::output::{FindingSummary, Format, Status, Summary, grouped};
 use crate::progress::Display;
 
@@ -32,7 +32,7 @@ pub struct Fuzz {
     seeds: Vec<PathBuf>,
 
     #[command(flatten)]
-    patience: Patience,
+    timeout: TimeoutFlag,
 
     /// Let other campaigns join this one on a loopback port
     #[arg(long, value_name = "PORT", value_parser = listening_port)]
@@ -43,7 +43,7 @@ pub struct Fuzz {
     connect: Option<SocketAddr>,
 
     #[command(flatten)]
-    aim: Aim,
+    target_flags: TargetFlags,
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
@@ -103,17 +103,17 @@ struct Explored<'a> {
 }
 
 impl Fuzz {
-    pub fn run(self, subjects: &[Entry]) -> Result<Status> {
+    pub fn run(self, subjects: &[SubjectEntry]) -> Result<Status> {
         let all_cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let config = Config {
-            targets: self.aim.targets(subjects, &self.subjects)?,
+            targets: self.target_flags.targets(subjects, &self.subjects)?,
             out: self.out.folder,
             seeds: self.seeds,
             cores: self.cores.map_or_else(all_cores, usize::from),
             budget: self.limits.budget_or(Budget::default()),
             seed: self.limits.seed(),
             keep_going: self.keep_going,
-            timeout: self.patience.timeout,
+            timeout: self.timeout.timeout,
             listen: self.listen,
             connect: self.connect,
         };

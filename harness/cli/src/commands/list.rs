@@ -1,7 +1,7 @@
 //! `list`.
 
 use serde_json::json;
-use txfuzz_explore::Entry;
+use txfuzz_subject::SubjectEntry;
 
 use crate::output::{Format, Status, say};
 
@@ -12,7 +12,7 @@ pub struct List {
 }
 
 impl List {
-    pub fn run(self, subjects: &[Entry]) -> anyhow::Result<Status> {
+    pub fn run(self, subjects: &[SubjectEntry]) -> anyhow::Result<Status> {
         if self.format.json {
             let subjects: Vec<_> = subjects.iter().map(describe).collect();
             self.format.result(&json!({ "subjects": subjects }))?;
@@ -23,8 +23,8 @@ impl List {
     }
 }
 
-fn describe(entry: &Entry) -> serde_json::Value {
-    let flaws = entry.known_flaws().iter().map(|flaw| {
+fn describe(entry: &SubjectEntry) -> serde_json::Value {
+    let flaws = entry.flaws.iter().map(|flaw| {
         json!({
             "name": flaw.name(),
             "change": flaw.change(),
@@ -34,25 +34,25 @@ fn describe(entry: &Entry) -> serde_json::Value {
         })
     });
     json!({
-        "name": entry.name(),
-        "about": entry.description(),
-        "claims": entry.claim().to_string(),
-        "meant_to_fail": entry.is_meant_to_fail(),
+        "name": entry.name,
+        "about": entry.about,
+        "claims": entry.claim.to_string(),
+        "meant_to_fail": entry.meant_to_fail,
         "flaws": flaws.collect::<Vec<_>>(),
     })
 }
 
-fn print(entry: &Entry) {
-    let warning = if entry.is_meant_to_fail() {
+fn print(entry: &SubjectEntry) {
+    let warning = if entry.meant_to_fail {
         ", and is meant to fail"
     } else {
         ""
     };
-    say!("{} claims {}{warning}", entry.name(), entry.claim());
-    if !entry.description().is_empty() {
-        say!("  {}", entry.description());
+    say!("{} claims {}{warning}", entry.name, entry.claim);
+    if !entry.about.is_empty() {
+        say!("  {}", entry.about);
     }
-    for flaw in entry.known_flaws() {
+    for flaw in &entry.flaws {
         let memory = if flaw.is_weak_memory_only() {
             ", weak memory"
         } else {

@@ -11,7 +11,7 @@ mod report;
 mod stress;
 mod test;
 
-use txfuzz_explore::Entry;
+use txfuzz_subject::SubjectEntry;
 
 use crate::output::Status;
 
@@ -41,7 +41,7 @@ pub enum Command {
 }
 
 impl Command {
-    pub fn run(self, subjects: &[Entry]) -> anyhow::Result<Status> {
+    pub fn run(self, subjects: &[SubjectEntry]) -> anyhow::Result<Status> {
         match self {
             Self::List(command) => command.run(subjects),
             Self::Fuzz(command) => command.run(subjects),

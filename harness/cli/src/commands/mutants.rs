@@ -5,13 +5,11 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::Serialize;
 use txfuzz_check::Verdict;
-use txfuzz_explore::engine::{
-    Budget, CONTROL_RUNS, Case, Sampler, Search, Searched, Signal, Signals, Target, guided, replay,
-    sample, write_atomically,
-};
-use txfuzz_explore::{Entry, MemoryModel};
+use txfuzz_finding::{CONTROL_RUNS, Searched};
+use txfuzz_search::{Budget, Sampler, Search, Signal, Signals, guided, replay, sample};
+use txfuzz_subject::{Case, MemoryModel, SubjectEntry, Target, write_atomically};
 
-use crate::options::{Aim, Limits, Out, Patience};
+use crate::options::{Limits, Out, TargetFlags, TimeoutFlag};
 use crate::output::{FindingSummary, Format, Status, Summary, as_text, grouped};
 
 const DEFAULT_BUDGET: Budget = Budget {
@@ -47,11 +45,11 @@ pub struct Mutants {
     without: Vec<Signal>,
 
     #[command(flatten)]
-    aim: Aim,
+    target_flags: TargetFlags,
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
-    patience: Patience,
+    timeout: TimeoutFlag,
     #[command(flatten)]
     out: Out,
     #[command(flatten)]
@@ -125,13 +123,13 @@ impl Report {
     }
 
     fn fails_unflawed(&self, mutant: &Target) -> bool {
-        (self.unflawed.iter()).any(|run| run.spoils(mutant.entry().name(), mutant.memory()))
+        (self.unflawed.iter()).any(|run| run.spoils(mutant.entry().name, mutant.memory()))
     }
 }
 
 impl Mutants {
-    pub fn run(self, subjects: &[Entry]) -> Result<Status> {
-        let targets = self.aim.targets(subjects, &self.subjects)?;
+    pub fn run(self, subjects: &[SubjectEntry]) -> Result<Status> {
+        let targets = self.target_flags.targets(subjects, &self.subjects)?;
         self.out.prepare()?;
         let mut report = Report {
             txfuzz: 1,
@@ -194,14 +192,17 @@ impl Mutants {
         if target.flaw().is_some() {
             return Ok(vec![target.clone()]);
         }
-        let flaws = target.entry().known_flaws().iter();
+        let flaws = target.entry().flaws.iter();
         flaws
-            .map(|flaw| self.aim.adjust(target.clone().with_flaw(flaw.name())?))
+            .map(|flaw| {
+                self.target_flags
+                    .adjust(target.clone().with_flaw(flaw.name())?)
+            })
             .collect()
     }
 
     fn search(&self, target: &Target, seed: u64, budget: Budget) -> Result<Searched<()>> {
-        Ok(self.patience.isolation().search(target, |mut tester| {
+        Ok(self.timeout.isolation().search(target, |mut tester| {
             let sampler = match self.strategy {
                 Strategy::Guided => {
                     let without = self.without.iter().copied();
@@ -225,7 +226,7 @@ impl Mutants {
     /// Tries a mutant's finding without the flaw, since the unflawed search may have missed it.
     fn cross_check(&self, case: &Case, report: &mut Report) -> Result<()> {
         let sound = case.target.clone().without_flaw();
-        let searched = self.patience.isolation().search(&sound, |mut tester| {
+        let searched = self.timeout.isolation().search(&sound, |mut tester| {
             let (search, _) = replay(&mut tester, case, 0, Budget::runs(CONTROL_RUNS))?;
             Ok((search, tester, ()))
         })?;
@@ -238,12 +239,12 @@ impl Mutants {
     fn conclude_unflawed(&self, target: &Target, searched: Searched<()>) -> Result<Unflawed> {
         let mut summary = Summary::of(&searched.search, []);
         if let Some(finding) = searched.finding {
-            let finding = self.patience.isolation().shrink(finding)?;
+            let finding = self.timeout.isolation().shrink(finding)?;
             let saved = self.out.save(&finding)?;
             self.format.finding(&finding, &saved);
             summary.findings.push(FindingSummary::new(&finding, &saved));
         }
-        let (subject, memory) = (target.entry().name(), target.memory());
+        let (subject, memory) = (target.entry().name, target.memory());
         let state = match summary.verdict {
             Verdict::Pass => "clean",
             Verdict::Violation => "FAILED",
@@ -291,14 +292,14 @@ impl Mutants {
             };
             (searches, first) = (vec![miss], None);
         }
-        let first = first.map(|finding| self.patience.isolation().shrink(finding));
+        let first = first.map(|finding| self.timeout.isolation().shrink(finding));
         let first = first.transpose()?;
         let saved = first
             .as_ref()
             .map(|finding| self.out.save(finding))
             .transpose()?;
         let row = Row {
-            subject: target.entry().name(),
+            subject: target.entry().name,
             flaw: target.flaw().map_or("", |flaw| flaw.name()),
             trials: self.trials,
             caught: searches

@@ -5,16 +5,17 @@ use std::time::Instant;
 
 use anyhow::{Result, anyhow, ensure};
 use serde::Serialize;
-use txfuzz_explore::Entry;
-use txfuzz_explore::engine::{
-    Budget, Case, Finding, Fit, Input, Saved, Search, Target, case_files, replay,
-};
+use txfuzz_finding::{Finding, Saved};
+use txfuzz_search::{Budget, Fit, Search, replay};
+use txfuzz_subject::{Case, Input, SubjectEntry, Target, case_files};
 
-use super::corpus::{plain_files, read};
-use super::stress::{self, Job, Mode};
-use crate::options::{Aim, Limits, Out, Patience};
+use crate::commands::corpus::{plain_files, read};
+use crate::commands::stress;
+use crate::commands::stress::{Job, Mode};
+use crate::options::{Limits, Out, TargetFlags, TimeoutFlag};
 use crate::output::{FindingSummary, Format, Status, Summary, note, path_text};
-use crate::page::{self, Html};
+use crate::page;
+use crate::page::Html;
 
 const REAL_ROUNDS: u64 = 20_000;
 
@@ -29,14 +30,14 @@ pub struct Replay {
     subject: Option<String>,
 
     #[command(flatten)]
-    patience: Patience,
+    timeout: TimeoutFlag,
 
     /// Leave the recorded flaw out
     #[arg(long, conflicts_with = "flaw")]
     no_flaw: bool,
 
     #[command(flatten)]
-    aim: Aim,
+    target_flags: TargetFlags,
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
@@ -56,7 +57,7 @@ struct Report<S> {
 }
 
 impl Replay {
-    pub fn run(self, subjects: &[Entry]) -> Result<Status> {
+    pub fn run(self, subjects: &[SubjectEntry]) -> Result<Status> {
         let mut status = Status::Pass;
         for path in &self.paths {
             for file in self.files(path)? {
@@ -89,14 +90,14 @@ impl Replay {
         Ok(files)
     }
 
-    fn load(&self, file: &Path, subjects: &[Entry]) -> Result<Case> {
+    fn load(&self, file: &Path, subjects: &[SubjectEntry]) -> Result<Case> {
         let is_toml = file
             .extension()
             .is_some_and(|extension| extension == "toml");
         let case = match (&self.subject, Case::load(file, subjects)) {
             (_, Ok(case)) => case,
             (Some(subject), Err(_)) if !is_toml => {
-                let target = self.aim.target(subjects, subject)?;
+                let target = self.target_flags.target(subjects, subject)?;
                 Case::new(&target, Input::from_bytes(&target, &read(file)?))
             }
             (None, Err(error)) if !is_toml && file.is_file() => {
@@ -104,7 +105,7 @@ impl Replay {
             }
             (_, Err(error)) => return Err(error.into()),
         };
-        let recorded = case.target.entry().name();
+        let recorded = case.target.entry().name;
         let is_expected = self
             .subject
             .as_ref()
@@ -118,7 +119,7 @@ impl Replay {
     }
 
     fn rerun(&self, case: &Case, target: &Target) -> Result<(Search, Fit, Option<Finding>)> {
-        let (isolation, seed) = (self.patience.isolation(), self.limits.seed.unwrap_or(0));
+        let (isolation, seed) = (self.timeout.isolation(), self.limits.seed.unwrap_or(0));
         // A reproducer that still takes its steps is shown as it is, be it a crash or a hang.
         let started = Instant::now();
         let first = isolation.rerun(&Case::new(target, case.input.clone()))?;
@@ -148,9 +149,9 @@ impl Replay {
         Ok((searched.search, fit, finding.transpose()?))
     }
 
-    fn replay(&self, file: &Path, subjects: &[Entry]) -> Result<Status> {
+    fn replay(&self, file: &Path, subjects: &[SubjectEntry]) -> Result<Status> {
         let mut case = self.load(file, subjects)?;
-        let mut target = self.aim.adjust(case.target.clone())?;
+        let mut target = self.target_flags.adjust(case.target.clone())?;
         if self.no_flaw {
             target = target.without_flaw();
         }
@@ -200,7 +201,7 @@ impl Replay {
         &self,
         file: &Path,
         case: &Case,
-        subjects: &[Entry],
+        subjects: &[SubjectEntry],
     ) -> Result<Status> {
         let budget = self.limits.budget_or(Budget::runs(REAL_ROUNDS));
         let job = Job::new(Mode::Replayed, self.limits.seed.unwrap_or(0), budget);

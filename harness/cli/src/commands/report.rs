@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, ensure};
 use maud::{Markup, html};
 use serde::de::DeserializeOwned;
-use txfuzz_explore::engine::{Finding, Saved, case_files};
-use txfuzz_explore::{Entry, Error};
+use txfuzz_finding::{Finding, Saved};
+use txfuzz_subject::{Error, SubjectEntry, case_files};
 
 use crate::output::{Format, Status, note, path_text};
-use crate::page::{self, Page};
+use crate::page;
+use crate::page::Page;
 
 /// Beyond this many findings, the page only names them.
 const MOST_FINDINGS: usize = 200;
@@ -30,7 +31,7 @@ pub struct Report {
 }
 
 impl Report {
-    pub fn run(self, subjects: &[Entry]) -> Result<Status> {
+    pub fn run(self, subjects: &[SubjectEntry]) -> Result<Status> {
         let folder = &self.folder;
         folder.read_dir().map_err(Error::io("read", folder))?;
         let (progress, mutants) = (self.progress()?, self.versioned("mutants.json")?);
@@ -100,7 +101,7 @@ impl Report {
     }
 }
 
-fn findings_section(files: &[PathBuf], subjects: &[Entry]) -> Markup {
+fn findings_section(files: &[PathBuf], subjects: &[SubjectEntry]) -> Markup {
     html! {
         section {
             h2 { "Findings" }
@@ -115,7 +116,7 @@ fn findings_section(files: &[PathBuf], subjects: &[Entry]) -> Markup {
     }
 }
 
-fn folded(file: &Path, subjects: &[Entry], is_open: bool) -> Markup {
+fn folded(file: &Path, subjects: &[SubjectEntry], is_open: bool) -> Markup {
     let saved = Saved::at(file.parent().unwrap_or(file), &name(file));
     // One bad file does not keep the others off the page.
     let finding = Finding::load(file, subjects).inspect_err(|error| note!("warning: {error}"));

@@ -4,11 +4,13 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
-use txfuzz_explore::engine::{Budget, Sampler, Scenario, Search, Searched, Tester, sample};
-use txfuzz_explore::{Entry, Error};
+use txfuzz_finding::Searched;
+use txfuzz_search::{Budget, Sampler, Search, sample};
+use txfuzz_sim::Tester;
+use txfuzz_subject::{Error, Scenario, SubjectEntry};
 
-use super::exhaustive::{Exhaustive, Reach};
-use crate::options::{Aim, Limits, Out, Patience};
+use crate::commands::exhaustive::{Exhaustive, Reach};
+use crate::options::{Limits, Out, TargetFlags, TimeoutFlag};
 use crate::output::{FindingSummary, Format, Status, Summary};
 
 const DEFAULT_RUNS: u64 = 100_000;
@@ -33,11 +35,11 @@ pub struct Test {
     depth: u16,
 
     #[command(flatten)]
-    aim: Aim,
+    target_flags: TargetFlags,
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
-    patience: Patience,
+    timeout: TimeoutFlag,
     #[command(flatten)]
     out: Out,
     #[command(flatten)]
@@ -66,8 +68,8 @@ struct Report {
 }
 
 impl Test {
-    pub fn run(self, subjects: &[Entry]) -> Result<Status> {
-        let mut target = self.aim.target(subjects, &self.subject)?;
+    pub fn run(self, subjects: &[SubjectEntry]) -> Result<Status> {
+        let mut target = self.target_flags.target(subjects, &self.subject)?;
         if self.exhaustive.stateless {
             target = target.stateless();
         }
@@ -77,7 +79,7 @@ impl Test {
         self.out.prepare()?;
 
         let seed = self.limits.seed();
-        let isolation = self.patience.isolation();
+        let isolation = self.timeout.isolation();
         let Searched {
             search,
             finding,

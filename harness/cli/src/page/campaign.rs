@@ -3,9 +3,9 @@
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::chart::{chart, time};
-use super::figures;
 use crate::output::grouped;
+use crate::page::chart::{chart, time};
+use crate::page::parts::{figures, remark};
 
 /// A line of `progress.jsonl`.
 #[derive(Deserialize)]
@@ -21,7 +21,7 @@ pub struct Sample {
 
 pub fn campaign(samples: &[Sample]) -> Markup {
     let Some(last) = samples.last() else {
-        return super::remark("Campaign", "It has recorded no progress yet.");
+        return remark("Campaign", "It has recorded no progress yet.");
     };
     let series =
         |value: fn(&Sample) -> f64| Vec::from_iter(samples.iter().map(|s| (s.seconds, value(s))));

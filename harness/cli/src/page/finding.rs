@@ -2,14 +2,14 @@
 
 use maud::{Markup, html};
 use txfuzz_check::{Explanation, History, Judgement};
-use txfuzz_explore::engine::{Finding, Saved, Stint};
+use txfuzz_finding::{Finding, Saved, Stretch};
 
-use super::lanes::lanes;
-use super::order::order;
-use super::source::Sources;
-use super::states::{may_commit, tips};
-use super::window::Window;
 use crate::output::{grouped, program};
+use crate::page::lanes::lanes;
+use crate::page::order::order;
+use crate::page::source::Sources;
+use crate::page::states::{may_commit, tips};
+use crate::page::window::Window;
 
 pub fn finding(finding: &Finding, saved: &Saved) -> Markup {
     let name = |thread| match thread {
@@ -99,9 +99,9 @@ fn history(
     }
 }
 
-fn interleaving(stints: &[Stint]) -> Markup {
+fn interleaving(stretches: &[Stretch]) -> Markup {
     let mut sources = Sources::new();
-    let lines = stints.iter().flat_map(|stint| &stint.lines);
+    let lines = stretches.iter().flat_map(|stretch| &stretch.lines);
     let routine = lines.filter(|line| line.is_routine).count();
     html! {
         div.interleaving {
@@ -112,10 +112,10 @@ fn interleaving(stints: &[Stint]) -> Markup {
                 }
             }
             table {
-                @for stint in stints.iter().filter(|stint| !stint.lines.is_empty()) {
-                    tbody.{ "hue" (stint.thread.index() % 6) } {
-                        tr { th colspan="3" { (stint.thread) } }
-                        @for line in &stint.lines {
+                @for stretch in stretches.iter().filter(|stretch| !stretch.lines.is_empty()) {
+                    tbody.{ "hue" (stretch.thread.index() % 6) } {
+                        tr { th colspan="3" { (stretch.thread) } }
+                        @for line in &stretch.lines {
                             tr.routine[line.is_routine] {
                                 @if let Some(site) = &line.site {
                                     td.step { (line.text) }

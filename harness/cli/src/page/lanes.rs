@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 use maud::{Markup, html};
 use txfuzz_check::{Status, Transaction};
 
-use super::clipped;
-use super::window::Window;
 use crate::output::grouped;
+use crate::page::parts::clipped;
+use crate::page::window::Window;
 
 /// Of one transaction; those that fail come on top.
 const MOST_OPERATIONS: usize = 16;

@@ -9,6 +9,7 @@ mod finding;
 mod lanes;
 mod mutants;
 mod order;
+mod parts;
 mod source;
 mod states;
 mod window;
@@ -17,11 +18,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use txfuzz_explore::engine::write_atomically;
+use txfuzz_subject::write_atomically;
 
-pub use campaign::campaign;
-pub use finding::{finding, headline, judged};
-pub use mutants::mutants;
+pub use self::campaign::campaign;
+pub use self::finding::{finding, headline, judged};
+pub use self::mutants::mutants;
+pub use self::parts::remark;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 
@@ -79,24 +81,5 @@ impl Html {
     pub fn write(&self, title: &str) -> Result<()> {
         let write = |path: &Path| self.page.borrow().write(title, path);
         self.path.as_deref().map_or(Ok(()), write)
-    }
-}
-
-/// A section that says `text` about `name`, for a pass or a file that could not be read.
-pub fn remark(name: &str, text: impl std::fmt::Display) -> Markup {
-    html! { section { h2 { (name) } p.message { (text) } } }
-}
-
-/// At most `most` characters of `text`, on one line.
-fn clipped(text: &str, most: usize) -> String {
-    let mut letters = text.chars().map(|c| if c.is_control() { ' ' } else { c });
-    let start: String = letters.by_ref().take(most).collect();
-    start + if letters.next().is_some() { "…" } else { "" }
-}
-
-/// Figures with their captions, side by side.
-fn figures<'a>(figures: impl IntoIterator<Item = (String, &'a str)>) -> Markup {
-    html! {
-        div.figures { @for (figure, caption) in figures { div { b { (figure) } (caption) } } }
     }
 }

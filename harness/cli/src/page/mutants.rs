@@ -5,8 +5,8 @@ use std::path::Path;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::figures;
 use crate::output::grouped;
+use crate::page::parts::figures;
 
 /// What the page needs of `mutants.json`.
 #[derive(Deserialize)]

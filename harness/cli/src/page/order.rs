@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use maud::{Markup, html};
 
-use super::clipped;
-use super::window::Window;
 use crate::output::grouped;
+use crate::page::parts::clipped;
+use crate::page::window::Window;
 
 /// Of a long order, only the end is shown.
 const MOST_STEPS: usize = 24;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::clipped;
+use crate::page::parts::clipped;
 
 pub struct Sources {
     /// The folders that a site may be relative to.

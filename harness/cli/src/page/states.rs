@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use txfuzz_check::{History, ModelKind, Op, Param, State, Status, Transaction};
 
-use super::clipped;
-use super::window::Window;
+use crate::page::parts::clipped;
+use crate::page::window::Window;
 
 const LONGEST_STATE: usize = 300;
 const MOST_KEYS: usize = 12;

@@ -27,7 +27,7 @@ fn retire(farewell: impl FnMut() + Send + 'static, guard: &epoch::Guard) {
 }
 
 #[derive(Default)]
-struct Rewriting(Arc<AtomicI64>);
+pub(crate) struct Rewriting(Arc<AtomicI64>);
 
 counter!(Rewriting, |this, amount| {
     let count = Arc::clone(&this.0);

@@ -6,6 +6,7 @@ mod builds;
 mod endings;
 mod failures;
 mod garbage;
+mod mutants;
 mod primitives;
 mod real_threads;
 mod refusals;

@@ -6,10 +6,11 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use txfuzz_explore::Kind;
-use txfuzz_explore::engine::{Case, Failure, Finding, Scenario, Search};
+use txfuzz_finding::Finding;
+use txfuzz_search::Search;
+use txfuzz_subject::{Case, Failure, Kind, Scenario};
 
-use super::{Job, Outcome, file};
+use crate::commands::stress::job::{Job, Outcome, file};
 use crate::options::Out;
 
 const TICK: Duration = Duration::from_millis(20);

@@ -6,12 +6,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use txfuzz_explore::engine::{
-    Budget, Case, Load, Scenario, Stress, delay_crashes, write_atomically,
-};
-use txfuzz_explore::{Entry, Kind};
+use txfuzz_search::Budget;
+use txfuzz_stress::{Load, Stress, delay_crashes};
+use txfuzz_subject::{Case, Kind, Scenario, SubjectEntry, write_atomically};
 
-use super::{Job, Mode, Outcome, file};
+use crate::commands::stress::job::{Job, Mode, Outcome, file};
 use crate::options::Out;
 use crate::output::Status;
 
@@ -24,7 +23,7 @@ pub struct Worker {
 }
 
 impl Worker {
-    pub fn run(self, subjects: &[Entry]) -> Result<Status> {
+    pub fn run(self, subjects: &[SubjectEntry]) -> Result<Status> {
         // Standard input ends when the supervisor does, however that happens.
         std::thread::spawn(|| {
             let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
@@ -37,7 +36,7 @@ impl Worker {
         Ok(Status::Pass)
     }
 
-    fn work(&self, subjects: &[Entry]) -> Result<()> {
+    fn work(&self, subjects: &[SubjectEntry]) -> Result<()> {
         let case = Case::load(&self.shared.join(file::CASE), subjects)?;
         let job: Job = serde_json::from_slice(&fs::read(self.shared.join(file::JOB))?)?;
         let mut stress = Stress::new(&case.target, job.seed)?;
