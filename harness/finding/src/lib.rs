@@ -31,6 +31,8 @@ pub use self::isolation::forked::{Isolation, Searched};
 pub use self::isolation::process;
 #[cfg(unix)]
 pub use self::isolation::watchdog::watched;
+#[cfg(unix)]
+pub use self::isolation::worker::WorkerProcess;
 pub use self::saved::Saved;
 pub use self::shrink::control::CONTROL_RUNS;
 pub use self::shrink::cut::cuts;

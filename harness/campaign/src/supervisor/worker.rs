@@ -1,13 +1,12 @@
 //! One client, as its supervisor sees it.
 
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 use libafl_bolts::ClientId;
 use libafl_bolts::shmem::{ShMem, ShMemProvider};
-use txfuzz_finding::process;
+use txfuzz_finding::{WorkerProcess, process};
 use txfuzz_sim::Stopwatch;
 use txfuzz_subject::{Error, Failure};
 
@@ -16,7 +15,7 @@ use crate::shared::{Segment, Segments, Vitals, libafl_error};
 use crate::supervisor::broker::Broker;
 
 pub(super) struct Worker {
-    child: Child,
+    process: WorkerProcess,
     segment: Segment,
     pub id: ClientId,
     /// The executions that it may run.
@@ -67,24 +66,17 @@ impl Worker {
             poisoned: poisoned.to_vec(),
             inquest,
         };
-        let program = own_program();
-        let mut arguments = std::env::args_os();
-        let child = Command::new(&program)
-            .arg0(arguments.next().unwrap_or_default())
-            .args(arguments)
-            .env(
-                Assignment::VARIABLE,
-                serde_json::to_string(&assignment).expect("it is plain data"),
-            )
-            .stdin(Stdio::null())
-            // What a subject prints must not get into the JSON.
-            .stdout(std::io::stderr())
-            // Ctrl-C is for the supervisor, which then ends the clients in good order.
-            .process_group(0)
-            .spawn()
-            .map_err(Error::io("start", &program))?;
+        let assignment = serde_json::to_string(&assignment).expect("it is plain data");
+        let process = WorkerProcess::spawn(|command| {
+            command
+                .args(std::env::args_os().skip(1))
+                .env(Assignment::VARIABLE, assignment)
+                .stdin(Stdio::null())
+                // Ctrl-C is for the supervisor, which then ends the clients in good order.
+                .process_group(0)
+        })?;
         Ok(Self {
-            child,
+            process,
             segment,
             id,
             runs,
@@ -100,18 +92,14 @@ impl Worker {
     /// Looks at the client after `elapsed`, and ends it if one execution has outlasted its timeout.
     pub fn check(&mut self, elapsed: Duration) -> Result<Option<End>, Error> {
         let black_box = &Vitals::of(&self.segment).black_box;
-        if !process::is_stopped(self.child.id())
+        if !self.process.is_stopped()
             && let Some(hang) = self.stopwatch.look(black_box, elapsed)?
         {
-            self.kill();
+            self.process.kill();
             return Ok(Some(End::Failed(hang)));
         }
 
-        let status = self
-            .child
-            .try_wait()
-            .map_err(Error::io("wait for", Path::new("a client")))?;
-        let Some(status) = status else {
+        let Some(status) = self.process.status()? else {
             return Ok(None);
         };
         match (process::crash(status), !black_box.is_resting()) {
@@ -122,26 +110,5 @@ impl Worker {
                 "a client ended outside any subject: {status}"
             ))),
         }
-    }
-
-    fn kill(&mut self) {
-        // Both fail only for a child that has gone already.
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-    }
-}
-
-impl Drop for Worker {
-    fn drop(&mut self) {
-        self.kill();
-    }
-}
-
-/// This program, even if a build has replaced its file during the campaign.
-fn own_program() -> PathBuf {
-    let running = Path::new("/proc/self/exe");
-    match std::env::current_exe() {
-        Ok(path) if path.exists() || !running.exists() => path,
-        _ => running.to_owned(),
     }
 }

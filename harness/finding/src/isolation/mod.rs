@@ -8,3 +8,4 @@ pub(crate) mod forked;
 pub(crate) mod mapping;
 pub mod process;
 pub(crate) mod watchdog;
+pub(crate) mod worker;

@@ -43,7 +43,7 @@ fn state(process: u32) -> Option<char> {
 }
 
 /// Whether a debugger or job control has stopped the process, which is then not hanging.
-pub fn is_stopped(process: u32) -> bool {
+pub(crate) fn is_stopped(process: u32) -> bool {
     matches!(state(process), Some('T' | 't'))
 }
 

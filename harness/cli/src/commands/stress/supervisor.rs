@@ -2,11 +2,11 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
-use txfuzz_finding::Finding;
+use anyhow::{Context, Result};
+use txfuzz_finding::{Finding, WorkerProcess, process};
 use txfuzz_search::Search;
 use txfuzz_subject::{Case, Failure, Kind, Scenario};
 
@@ -28,14 +28,12 @@ pub fn supervise(case: &Case, job: &Job, out: &Out) -> Result<Outcome> {
     let started = Instant::now();
     let mut out_flag = std::ffi::OsString::from("--out=");
     out_flag.push(&out.folder);
-    let mut worker = Command::new(std::env::current_exe()?)
-        .args(["stress-worker".as_ref(), "--shared".as_ref(), shared])
-        .arg(out_flag)
-        .stdin(Stdio::piped())
-        // Whatever the subject prints stays out of the result.
-        .stdout(std::io::stderr())
-        .spawn()
-        .context("cannot start a worker process")?;
+    let mut worker = WorkerProcess::spawn(|command| {
+        command
+            .args(["stress-worker".as_ref(), "--shared".as_ref(), shared])
+            .arg(out_flag)
+            .stdin(Stdio::piped())
+    })?;
     let ending = watch(&mut worker, shared)?;
 
     let published = match fs::read(shared.join(file::OUTCOME)) {
@@ -64,19 +62,18 @@ pub fn supervise(case: &Case, job: &Job, out: &Out) -> Result<Outcome> {
 }
 
 /// Waits for the worker to end. `None` if it had to be killed.
-fn watch(worker: &mut Child, shared: &Path) -> Result<Option<ExitStatus>> {
+fn watch(worker: &mut WorkerProcess, shared: &Path) -> Result<Option<ExitStatus>> {
     let round = || last_round(shared).map(|(round, _)| round);
     loop {
         let before = round();
         for _ in 0..TICKS_PER_ROUND {
-            if let Some(status) = worker.try_wait()? {
+            if let Some(status) = worker.status()? {
                 return Ok(Some(status));
             }
             std::thread::sleep(TICK);
         }
-        if before.is_some() && round() == before {
-            worker.kill()?;
-            worker.wait()?;
+        if before.is_some() && round() == before && !worker.is_stopped() {
+            worker.kill();
             return Ok(None);
         }
     }
@@ -92,11 +89,6 @@ fn failure_of(ending: Option<ExitStatus>) -> Result<Failure> {
         let message = "The whole process stood still for two minutes.";
         return Ok(Failure::new(Kind::NoProgress, message));
     };
-    // SIGHUP, SIGINT, SIGKILL and SIGTERM are not the subject's doing.
-    #[cfg(unix)]
-    if let Some(1 | 2 | 9 | 15) = std::os::unix::process::ExitStatusExt::signal(&status) {
-        bail!("the worker process was stopped from outside ({status})");
-    }
-    let message = format!("The process ended in this round ({status}).");
-    Ok(Failure::new(Kind::Crash, message))
+    process::crash(status)
+        .with_context(|| format!("the worker process was stopped from outside ({status})"))
 }
