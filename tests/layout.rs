@@ -20,7 +20,12 @@ const ORDER: [&str; 11] = [
 ];
 
 /// A family of libraries, and the one crate that may depend on it.
-const CONFINED: [(&str, &str); 2] = [("shuttle", "sim"), ("libafl", "campaign")];
+const CONFINED: [(&str, &str); 4] = [
+    ("shuttle", "sim"),
+    ("libafl", "campaign"),
+    ("ll_mp", "campaign"),
+    ("shmem_providers", "campaign"),
+];
 
 #[test]
 fn crates_use_only_earlier_ones() {

@@ -3,10 +3,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use libafl_bolts::ClientId;
-use libafl_bolts::llmp::LlmpClient;
-use libafl_bolts::shmem::{ShMemDescription, ShMemProvider};
+use libafl_core::ClientId;
+use ll_mp::LlmpClient;
 use serde::{Deserialize, Serialize};
+use shmem_providers::{ShMemDescription, ShMemProvider};
 use txfuzz_finding::{Finding, Isolation, process};
 use txfuzz_sim::{Recorder, Tester};
 use txfuzz_subject::{Case, Error, Failure, Input};
@@ -91,7 +91,7 @@ pub(crate) fn run(config: &Config, assignment: &Assignment) -> ! {
         let (outbox, broadcasts) = (attach(assignment.outbox)?, attach(assignment.broadcasts)?);
         let link =
             LlmpClient::on_existing_shmem(Segments::default(), outbox, None, broadcasts, None);
-        Ok::<_, libafl_bolts::Error>((vitals, link?))
+        Ok::<_, libafl_core::Error>((vitals, link?))
     })();
     // The segments are gone only if the supervisor is.
     let Ok((vitals, mut link)) = connection else {

@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use libafl_bolts::llmp::Tag;
+use ll_mp::Tag;
 use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
 use txfuzz_finding::{Finding, Saved, Size};

@@ -3,9 +3,9 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use libafl_bolts::Error;
-use libafl_bolts::shmem::unix_shmem::{UnixShMem, UnixShMemProvider};
-use libafl_bolts::shmem::{ShMem, ShMemDescription, ShMemId, ShMemProvider};
+use libafl_core::Error;
+use shmem_providers::unix_shmem::{UnixShMem, UnixShMemProvider};
+use shmem_providers::{ShMem, ShMemDescription, ShMemId, ShMemProvider};
 use txfuzz_sim::BlackBox;
 
 pub(crate) type Segment = UnixShMem;

@@ -5,12 +5,12 @@ use std::hash::BuildHasher;
 use std::rc::Rc;
 use std::time::Instant;
 
-use libafl_bolts::ClientId;
-use libafl_bolts::llmp::{
+use libafl_core::ClientId;
+use ll_mp::{
     Flags, LlmpBroker, LlmpBrokerInner, LlmpHook, LlmpMsgHookResult, LlmpSender, LlmpSharedMap, Tag,
 };
-use libafl_bolts::shmem::{ShMem, ShMemDescription, ShMemProvider};
 use rustc_hash::{FxBuildHasher, FxHashSet};
+use shmem_providers::{ShMem, ShMemDescription, ShMemProvider};
 use txfuzz_subject::Error;
 
 use crate::config::Config;
@@ -57,7 +57,7 @@ impl LlmpHook<Segment, Segments> for Sorter {
         _: &mut Flags,
         bytes: &mut [u8],
         _: &mut Vec<(Tag, Flags, Vec<u8>)>,
-    ) -> Result<LlmpMsgHookResult, libafl_bolts::Error> {
+    ) -> Result<LlmpMsgHookResult, libafl_core::Error> {
         let mut inbox = self.0.borrow_mut();
         inbox.count(bytes);
         let Some(message) = Message::decode(*tag, bytes) else {

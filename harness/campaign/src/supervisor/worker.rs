@@ -4,8 +4,8 @@ use std::os::unix::process::CommandExt;
 use std::process::Stdio;
 use std::time::Duration;
 
-use libafl_bolts::ClientId;
-use libafl_bolts::shmem::{ShMem, ShMemProvider};
+use libafl_core::ClientId;
+use shmem_providers::{ShMem, ShMemProvider};
 use txfuzz_finding::{WorkerProcess, process};
 use txfuzz_sim::Stopwatch;
 use txfuzz_subject::{Error, Failure};

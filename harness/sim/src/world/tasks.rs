@@ -1,7 +1,7 @@
 //! Shuttle, which owns the tasks and their stacks.
 //!
 //! `Runner::run` is a loop of `Execution`s over a pool of stacks, and it wants to be the outermost
-//! loop. So do LibAFL and libFuzzer. This is one turn of that loop, with the pool kept.
+//! loop. So does libFuzzer. This is one turn of that loop, with the pool kept.
 
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, Location, catch_unwind};

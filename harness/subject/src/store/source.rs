@@ -33,13 +33,7 @@ impl<'p> Source<'p> {
         file.take(MAX_BYTES + 1)
             .read_to_end(&mut bytes)
             .map_err(Error::io("read", path))?;
-        let (encoding, mark) =
-            encoding_rs::Encoding::for_bom(&bytes).unwrap_or((encoding_rs::UTF_8, 0));
-        // A byte of a legacy code page can only be in a comment, or in a name that is refused later.
-        let text = encoding
-            .decode_without_bom_handling(&bytes[mark..])
-            .0
-            .into_owned();
+        let text = decode(&bytes);
         let source = Self { path, text };
         if bytes.len() as u64 > MAX_BYTES {
             return Err(source.error_at(0, format!("the file is over {} MiB", MAX_BYTES >> 20)));
@@ -129,5 +123,35 @@ impl Scenario {
         let source = Source::read(path)?;
         let file: File = source.parse()?;
         source.scenario(entry, &file.setup, &file.threads)
+    }
+}
+
+/// UTF-8, or UTF-16 after a byte order mark. It is lossy, since a byte of a legacy code page can only
+/// be in a comment, or in a name that is refused later.
+fn decode(bytes: &[u8]) -> String {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (pairs, odd) = bytes.as_chunks();
+        let units = Vec::from_iter(pairs.iter().map(|&pair| unit(pair)));
+        String::from_utf16_lossy(&units) + if odd.is_empty() { "" } else { "\u{FFFD}" }
+    };
+    match bytes {
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::decode;
+
+    #[test]
+    fn a_byte_order_mark_names_the_encoding() {
+        assert_eq!(decode("aé".as_bytes()), "aé");
+        assert_eq!(decode(b"\xEF\xBB\xBFa\xC3\xA9"), "aé");
+        assert_eq!(decode(b"\xFF\xFEa\0\xE9\0"), "aé");
+        assert_eq!(decode(b"\xFE\xFF\0a\0\xE9"), "aé");
+        assert_eq!(decode(b"a\xE9"), "a\u{FFFD}");
+        assert_eq!(decode(b"\xFF\xFEa\0b"), "a\u{FFFD}");
     }
 }

@@ -4,7 +4,7 @@
 //! `TXFUZZ_PROGRAMS` says how many programs to run, and `TXFUZZ_FIRST_SEED` which is the first:
 //!
 //! ```sh
-//! TXFUZZ_PROGRAMS=1000000 cargo test --release -p txfuzz-explore --lib random_programs -- --nocapture
+//! TXFUZZ_PROGRAMS=1000000 cargo test --release -p txfuzz-exhaust --lib random_programs -- --nocapture
 //! ```
 
 mod axiomatic;
