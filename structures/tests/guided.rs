@@ -18,7 +18,7 @@ fn cost(tester: &mut Tester, guidance: Guidance, searches: u64, most: u64) -> Op
     })
 }
 
-/// The budgets are about ten times the mean, since any change to a structure redraws the luck.
+/// The budgets are about ten times the mean, since any change to a structure redraws its random bits.
 #[test]
 fn flaws_that_need_a_cycle_and_a_race() {
     for (subject, flaw, runs) in [
